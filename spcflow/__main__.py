@@ -1,0 +1,3 @@
+from spcflow.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Contracts and plain types that every other layer shares."""

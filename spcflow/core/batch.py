@@ -1,0 +1,87 @@
+"""Samples on their way from a source to the monitors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from spcflow.core.arrays import Floats, Ints, Texts
+
+Clock: TypeAlias = Literal["utc", "local", "counter"]
+"""What times are: seconds since 1970; the same for dates with no zone, read as UTC; or plain numbers."""
+
+
+def format_time(time: float, clock: Clock) -> str | float | None:
+    """A time as events carry it: ISO 8601, with an offset only where the data gave a zone."""
+    if not math.isfinite(time):
+        return None
+    if clock == "counter":
+        return int(time) if time == int(time) else time
+    moment = datetime(1970, 1, 1, tzinfo=UTC if clock == "utc" else None) + timedelta(seconds=time)
+    return moment.isoformat()
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rows in the order of their arrival. A missing value is NaN.
+
+    Wide: `values[fields, rows]`, a sample of every field in every row.
+    Long: `values[1, rows]`, and `tags[rows]` indexes each row's field, or is -1 in a row of labels only.
+    """
+
+    fields: tuple[str, ...]
+    values: Floats
+    times: Floats | None = None
+    """For each row; NaN where one row has none."""
+    clock: Clock = "utc"
+    tags: Ints | None = None
+    labels: Mapping[str, Texts] = field(default_factory=dict)
+    """The wanted text fields, for each row. None means that the last value holds."""
+    cursor: Any = None
+    """JSON from which the source can resume just after this batch. None keeps the last cursor."""
+    acknowledge: Callable[[], None] | None = None
+    """Called, from another thread, once the batch is durable."""
+    progress: float | None = None
+    """The share of a finite source that has been read."""
+    notes: tuple[str, ...] = ()
+    """What a person should know of how the data was read."""
+
+    @property
+    def rows(self) -> int:
+        return int(self.values.shape[1])
+
+
+class BatchBuilder:
+    """Gathers messages, each with its own fields, into a long batch."""
+
+    def __init__(self) -> None:
+        self._fields: dict[str, int] = {}
+        self._rows: list[tuple[int, float, float]] = []
+        self._labels: dict[str, dict[int, str]] = {}
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def add(self, time: float, values: Mapping[str, float], labels: Mapping[str, str] | None = None) -> None:
+        """Add one message. Its labels apply to its own values and to later ones."""
+        for name, text in (labels or {}).items():
+            self._labels.setdefault(name, {})[len(self._rows)] = text
+        for name, value in values.items():
+            self._rows.append((self._fields.setdefault(name, len(self._fields)), time, value))
+        if labels and not values:
+            self._rows.append((-1, time, math.nan))
+
+    def build(self, **details: Any) -> Batch:
+        """The batch, with `details` as its other attributes."""
+        tags, times, values = np.array(self._rows, dtype=float).reshape(-1, 3).T.copy()
+        labels = {name: np.full(len(self), None, dtype=object) for name in self._labels}
+        for name, texts in self._labels.items():
+            labels[name][list(texts)] = list(texts.values())
+        return Batch(
+            tuple(self._fields), values[None], times, tags=tags.astype(np.int64), labels=labels, **details
+        )

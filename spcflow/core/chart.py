@@ -1,0 +1,149 @@
+"""The contract of a chart: its options (`Chart`), and those bound to a process (`Scorer`)."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from spcflow.core.arrays import Floats, Ints, State, put_lanes, take_lanes
+from spcflow.core.baseline import Baseline
+from spcflow.core.model import Model
+from spcflow.core.options import Plugin
+from spcflow.core.points import Input, Points
+from spcflow.core.process import Setting
+from spcflow.core.search import Search
+from spcflow.core.shift import Shift
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Control limits in the data's units. A one-sided chart leaves one out."""
+
+    lower: float | None
+    center: float
+    upper: float | None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A running chart's word on each point, `[lanes, time]`."""
+
+    score: Floats
+    side: Floats | None = None
+    """Positive where the score points up and negative where down, if the chart knows."""
+    reason: Ints | None = None
+    """Which of the scorer's `reasons` gave the score."""
+
+
+class Scorer(ABC):
+    """Scores many independent series, the lanes, at once: live data and simulated runs alike.
+
+    A chart signals where its score exceeds the limit. The score does not depend on the limit, nor on
+    how the points are cut into batches. No method changes its arguments.
+    """
+
+    input: Input = "residuals"
+    """What `read` picks. Missing samples are skipped in residuals and forecast in observations."""
+    structure: object | None = None
+    """A `Linear`, a `Cusum` or any other description that an engine knows."""
+    restarts: bool = False
+    """Whether the chart starts afresh after a signal, and when monitoring begins."""
+    settles_after: int = 0
+    """Points after a cold start in mid-process in which a signal would be the chart's own doing."""
+    reasons: tuple[str, ...] = ()
+    """The names of its rules or members."""
+    watches: Literal["mean", "spread"] = "mean"
+    """What a signal says has changed."""
+    sharing_key: Hashable | None = None
+    """Scorers with equal keys score alike, so their monitors can share an update as lanes."""
+
+    @abstractmethod
+    def start(self, lanes: int) -> State:
+        """The state before the first point."""
+
+    @abstractmethod
+    def update(self, state: State, x: Floats) -> tuple[State, Floats]:
+        """Take in `x[lanes, time]`, and return the new state and `score[lanes, time]`."""
+
+    def read(self, points: Points) -> Floats:
+        """The `x` of `update`. A chart that needs several numbers for each point adds a third axis."""
+        return points.residuals if self.input == "residuals" else points.observations
+
+    def prime(self, x: Floats) -> State:
+        """The state in which to begin monitoring, straight after the baseline `x`."""
+        state = self.start(len(x))
+        return state if self.restarts else self.update(state, x)[0]
+
+    def explain(self, state: State, x: Floats) -> tuple[State, Verdict]:
+        """`update`, with the side and the reason of each score where the chart knows them."""
+        state, score = self.update(state, x)
+        return state, Verdict(score)
+
+    def restart(self, state: State) -> State:
+        """The state after a signal, for a chart that `restarts`."""
+        return self.start(len(next(iter(state.values()))))
+
+    def watch(self, state: State, x: Floats, limits: Floats) -> tuple[State, Verdict]:
+        """`explain`, restarting each lane after its score exceeds its entry in `limits`."""
+        if not self.restarts:
+            return self.explain(state, x)
+        parts, done, reach = [], 0, 16
+        while done < x.shape[1]:
+            after, verdict = self.explain(state, x[:, done : done + reach])
+            over = verdict.score > limits[:, None]
+            taken = int(over.any(axis=0).argmax()) + 1 if over.any() else over.shape[1]
+            if taken < over.shape[1]:
+                after, verdict = self.explain(state, x[:, done : done + taken])
+            state = {key: array.copy() for key, array in after.items()}
+            if (signalled := over[:, taken - 1]).any():
+                put_lanes(state, signalled, self.restart(take_lanes(state, signalled)))
+            parts.append(verdict)
+            done, reach = done + taken, 2 * taken
+        return state, _join(parts) if parts else Verdict(np.empty((len(x), 0)))
+
+    def limits(self, limit: float) -> Limits | None:
+        """The limits on the charted statistic in the data's units, where that has a meaning."""
+        return None
+
+
+def _join(parts: Sequence[Verdict]) -> Verdict:
+    sides = [part.side for part in parts if part.side is not None]
+    reasons = [part.reason for part in parts if part.reason is not None]
+    return Verdict(
+        np.hstack([part.score for part in parts]),
+        np.hstack(sides) if sides else None,
+        np.hstack(reasons) if reasons else None,
+    )
+
+
+class Chart(Plugin):
+    """A chart's options. A parameter that is given is kept; one left out (None) is designed."""
+
+    kind: ClassVar[str] = "chart"
+
+    limit: float | None = Field(None, gt=0, description="Signal where the score exceeds this.")
+
+    @abstractmethod
+    def bind(self, setting: Setting) -> Scorer:
+        """The scorer of a chart with all but its limit set. Raises `DesignError` if it does not suit."""
+
+    def choose_model(self, model: Model, baseline: Baseline | None) -> Model:
+        """The model to fit, for a chart that has its own family or its own estimator of sigma."""
+        return model
+
+    def learn(self, setting: Setting, baseline: Baseline | None) -> Chart:
+        """Set the parameters left out that come from the model or the data rather than from a shift."""
+        return self
+
+    def all_round(self) -> Chart:
+        """Set the parameters left out that have an all-round value, for when no shift is given."""
+        return self
+
+    def search(self, setting: Setting, shifts: Sequence[Shift]) -> Search[Chart] | None:
+        """How to look for the best values of the parameters still left out, if any are."""
+        return None

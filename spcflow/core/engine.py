@@ -1,0 +1,70 @@
+"""The contract of a run-length engine."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal, TypeAlias
+
+from spcflow.core.chart import Scorer
+from spcflow.core.errors import DesignError
+from spcflow.core.options import Plugin
+from spcflow.core.process import Setting
+from spcflow.core.run_length import RunLength
+from spcflow.core.shift import Shift
+
+Start: TypeAlias = Literal["zero", "steady"]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A bound chart, and what happens to its process. No shift means in control."""
+
+    scorer: Scorer
+    setting: Setting
+    shift: Shift | None = None
+    start: Start = "zero"
+
+
+@dataclass(frozen=True)
+class Target:
+    """An in-control ARL; or, with `within`, the probability of a signal within so many points."""
+
+    value: float
+    within: int | None = None
+
+    def excess(self, run_length: RunLength) -> float:
+        """A log ratio that is 0 on target, and rises with the limit."""
+        if self.within is None:
+            return math.log(min(run_length.arl, 1e300) / self.value)
+        return math.log(self.value / max(run_length.within(self.within), 1e-300))
+
+
+class Engine(Plugin):
+    """Computes run lengths. Of the engines that accept a problem, the most exact is used."""
+
+    kind: ClassVar[str] = "engine"
+    exactness: ClassVar[int]
+    """100 for a closed form, 10 for simulation. Below that, an engine is used only when named."""
+
+    @abstractmethod
+    def accepts(self, problem: Problem) -> bool:
+        """Whether this engine can take the problem."""
+
+    @abstractmethod
+    def run_length(self, problem: Problem, limit: float) -> RunLength:
+        """The run length at this limit. Raises `DesignError` rather than return an unconverged one."""
+
+    def find_limit(self, problem: Problem, target: Target) -> float:
+        """The limit at which the in-control `problem` meets the target."""
+        from scipy.optimize import brentq
+
+        def excess(limit: float) -> float:
+            return target.excess(self.run_length(problem, limit))
+
+        limit = 2.0
+        too_wide = excess(limit) > 0
+        for _ in range(60):
+            previous, limit = limit, limit * (0.7 if too_wide else 1.3)
+            if (excess(limit) > 0) != too_wide:
+                return float(brentq(excess, previous, limit, rtol=1e-10))
+        raise DesignError("no limit gives this chart that false-alarm rate", cure="Change the target.")

@@ -1,0 +1,66 @@
+"""The contract of a process model."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from spcflow.core.arrays import Floats, Ints, State
+from spcflow.core.baseline import Baseline
+from spcflow.core.options import Plugin
+from spcflow.core.process import Process
+
+
+class Effects(ABC):
+    """The part of a signal that the season and other fields explain. The process is what is left."""
+
+    @abstractmethod
+    def start(self) -> State:
+        """The state before the first sample, for one lane."""
+
+    @abstractmethod
+    def update(
+        self, state: State, index: Ints, times: Floats, inputs: Mapping[str, Floats]
+    ) -> tuple[State, Floats]:
+        """The effect on each sample in the data's units, or NaN where it is unknown.
+
+        `times` are seconds since 1970, or NaN without dates. Inputs may hold NaN.
+        """
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A model with every parameter set, and what a person should know about how it was found."""
+
+    model: Model
+    notes: tuple[str, ...] = ()
+
+
+class Model(Plugin):
+    """How a signal behaves in control. A parameter that is given is kept; one left out is fitted."""
+
+    kind: ClassVar[str] = "model"
+
+    @property
+    @abstractmethod
+    def given(self) -> bool:
+        """Whether every parameter is set, so that no baseline is needed."""
+
+    @abstractmethod
+    def fit(self, baseline: Baseline) -> Fit:
+        """Estimate the parameters left out. Raises `DataError` if the baseline cannot bear it."""
+
+    @abstractmethod
+    def process(self) -> Process:
+        """The process that a fully given model describes."""
+
+    @property
+    def input_fields(self) -> tuple[str, ...]:
+        """Other fields of the source that the model reads."""
+        return ()
+
+    def effects(self) -> Effects | None:
+        """The seasonal and input terms of a fully given model, if it has any."""
+        return None

@@ -1,0 +1,28 @@
+"""Matching of field and monitor names."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+
+def fold(name: str) -> str:
+    """A name without its case and stray spaces, for comparing."""
+    return " ".join(name.split()).casefold()
+
+
+def is_pattern(name: str) -> bool:
+    return "*" in name or "?" in name
+
+
+@lru_cache(maxsize=4096)
+def _compile(pattern: str) -> re.Pattern[str]:
+    # Unlike fnmatch, brackets are plain text: they are common in tags, as in "Flow [m3/h]".
+    first, *rest = (re.escape(part).replace(r"\?", ".") for part in fold(pattern).split("*"))
+    middle = "".join(f"(?>.*?{part})" for part in rest[:-1])
+    return re.compile(first + middle + (f".*{rest[-1]}" if rest else ""))
+
+
+def matches(name: str, patterns: Iterable[str]) -> bool:
+    """Whether any pattern, with the wildcards `*` and `?`, fits the whole name, case and spaces aside."""
+    folded = fold(name)
+    return any(_compile(pattern).fullmatch(folded) for pattern in patterns)

@@ -1,0 +1,72 @@
+"""The contract of a sink for events."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, get_args
+
+from pydantic import Field
+
+from spcflow.core.event import Event, EventType, Severity
+from spcflow.core.names import matches
+from spcflow.core.options import OneOrMore, Plugin
+
+
+@dataclass(frozen=True)
+class SinkContext:
+    """What a sink is given each time that it is opened."""
+
+    name: str
+    """The sink's name in the spec."""
+    identity: str = ""
+    """The same for as long as the state lives: the stem of a client id."""
+
+
+class Writer(ABC):
+    """An open sink, used by one thread. After `UnavailableError` it is closed and opened anew."""
+
+    batch_size: int = 1
+    """The most events that `send` takes at once."""
+    refresh_every: float | None = None
+    """Seconds between calls of `refresh`, for a receiver that forgets."""
+
+    @abstractmethod
+    def send(self, events: Sequence[Event]) -> None:
+        """Return once the events are safely delivered. After a crash, some may be sent again.
+
+        Raise `UnavailableError` to be retried, or `RefusedError` to give up. A refused batch is sent
+        again one event at a time, so that only the culprit becomes a dead letter.
+        """
+
+    def refresh(self, active: Sequence[Event]) -> None:  # noqa: B027
+        """Given the delivered `raised` and `stale` events that have not ended yet."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release what the writer holds."""
+
+
+class Sink(Plugin):
+    """Where events go, and which of them."""
+
+    kind: ClassVar[str] = "sink"
+
+    monitors: OneOrMore[str] | None = Field(
+        None, description="Take only the events of monitors that fit these names or patterns."
+    )
+    events: OneOrMore[EventType] | None = Field(None, description="Take only these types of event.")
+    severity: Severity = Field("info", description="Take only events of this severity or a higher one.")
+
+    def takes(self, event: Event) -> bool:
+        order = get_args(Severity)
+        family = event.monitor.split("/", 1)[0]
+        return (
+            order.index(event.severity) >= order.index(self.severity)
+            and (self.events is None or event.type in self.events)
+            and (
+                self.monitors is None or any(matches(name, self.monitors) for name in (event.monitor, family))
+            )
+        )
+
+    @abstractmethod
+    def open(self, context: SinkContext) -> Writer:
+        """Connect. May raise `UnavailableError`."""

@@ -1,0 +1,96 @@
+"""One entry of `monitors`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from spcflow.core.chart import Chart
+from spcflow.core.event import Severity
+from spcflow.core.model import Model
+from spcflow.core.options import ByType, Duration, OneOrMore, Options
+from spcflow.spec.baseline import BaselineSpec
+from spcflow.spec.condition import Condition
+from spcflow.spec.design import DesignSpec
+
+MAX_SUBGROUP = 1000
+
+
+class SubgroupSpec(Options):
+    """How consecutive samples are grouped into one point. Run lengths then count subgroups."""
+
+    size: int | None = Field(
+        None, ge=1, le=MAX_SUBGROUP, description="Samples in a subgroup. With `by`, the size to design for."
+    )
+    by: str | None = Field(None, description="A field whose value changes when a new subgroup starts.")
+    apart: bool = Field(
+        False, description="Whether subgroups are taken so far apart that they are independent of each other."
+    )
+
+    @model_validator(mode="after")
+    def _has_a_rule(self) -> Self:
+        if self.size is None and self.by is None:
+            raise ValueError("give the subgroup's 'size', or the field to group 'by'")
+        return self
+
+
+class MonitorSpec(Options):
+    """A signal to watch, and how."""
+
+    source: str | None = Field(None, description="The source's name. May be left out if there is only one.")
+    field: str | None = Field(None, description="The field to watch. The default is the monitor's name.")
+    fields: OneOrMore[str] = Field(
+        (), description="Names, and patterns with `*` and `?`. Each field gets a monitor, `name/field`."
+    )
+    unit: str = Field("", description="The field's unit, for messages and pages.")
+
+    baseline: BaselineSpec | None = Field(None, description="The in-control history to fit the model to.")
+    transform: Literal["log", "sqrt", "boxcox"] | None = Field(
+        None, description="Model and chart this function of the samples."
+    )
+    held: bool | None = Field(
+        None,
+        description="Whether the signal repeats each reading until the next, as analysers do, so that only "
+        "new readings are charted. By default the baseline decides.",
+    )
+    model: Annotated[Model, ByType()] = Field(
+        default={"type": "auto"}, validate_default=True, description="How the signal behaves in control."
+    )
+    chart: Annotated[Chart, ByType()] = Field(
+        default={"type": "cusum"}, validate_default=True, description="The control chart."
+    )
+    design: DesignSpec = Field(default_factory=DesignSpec, description="The false-alarm rate and the shift.")
+    subgroup: SubgroupSpec | None = Field(None, description="Chart subgroups of samples.")
+    size: Annotated[float, Field(gt=0)] | str | None = Field(
+        None, union_mode="left_to_right", description="For counts: the sample's size, or the field with it."
+    )
+
+    after_signal: Literal["restart", "continue"] = Field(
+        "restart", description="What a CUSUM does after a signal. Filters always carry on."
+    )
+    clear_after: int = Field(20, ge=1, description="Quiet samples that clear an alarm.")
+    severity: Severity = Field("warning", description="The severity of this monitor's alarms.")
+    sinks: OneOrMore[str] | None = Field(None, description="The sinks that get its events. Default: all.")
+
+    every: Duration | None = Field(None, description="Resample to this even spacing.")
+    resample: Literal["mean", "last", "hold"] = Field(
+        "mean",
+        description="An interval's value: the mean or the last of its samples. `hold` is `last`, and repeats "
+        "it through empty intervals, for sources that report only changes.",
+    )
+    max_gap: int = Field(
+        50, ge=1, description="After more missing samples in a row than this, the forecaster primes again."
+    )
+    stale_after: Duration | None = Field(None, description="Raise `stale` after this long with no value.")
+    when: dict[str, Condition] = Field(
+        {}, description="Watch only while these other fields pass their tests, and pause otherwise."
+    )
+    by: str | None = Field(None, description="Keep one monitor, `name/value`, for each value of this field.")
+    max_keys: int = Field(100, ge=1, description="The most values of `by` that get a monitor.")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.field is not None and self.fields:
+            raise ValueError("give 'field' or 'fields', not both")
+        if self.every is None and "resample" in self.model_fields_set:
+            raise ValueError("'resample' needs 'every', the spacing to resample to")
+        return self

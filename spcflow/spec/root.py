@@ -1,0 +1,51 @@
+"""A whole spec."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, PrivateAttr
+
+from spcflow.core.errors import Fault, InputError
+from spcflow.core.event import Event
+from spcflow.core.options import ByType
+from spcflow.core.sink import Sink
+from spcflow.core.source import Source
+from spcflow.spec.monitor import MonitorSpec
+from spcflow.spec.service import ServiceSpec
+
+Location = tuple[str | int, ...]
+
+
+class Spec(ServiceSpec):
+    """Sources, the monitors that watch them, and the sinks for their events."""
+
+    version: int = Field(1, ge=1, le=1, description="The version of the spec format.")
+    sources: dict[str, Annotated[Source, ByType()]] = Field({}, description="Sources, by name.")
+    defaults: dict[str, Any] = Field({}, description="Keys that apply to every monitor.")
+    monitors: dict[str, MonitorSpec] = Field(min_length=1, description="Monitors, by name.")
+    sinks: dict[str, Annotated[Sink, ByType()]] = Field(
+        default={"console": {"type": "console"}}, validate_default=True, description="Sinks, by name."
+    )
+
+    _path: Path | None = PrivateAttr(None)
+    _lines: dict[Location, int] = PrivateAttr(default_factory=dict)
+
+    @property
+    def path(self) -> Path | None:
+        return self._path
+
+    def monitors_of(self, source: str) -> dict[str, MonitorSpec]:
+        return {name: monitor for name, monitor in self.monitors.items() if monitor.source == source}
+
+    def sinks_for(self, event: Event) -> list[str]:
+        """The names of the sinks that should get this event."""
+        entry = self.monitors.get(event.monitor.split("/", 1)[0])
+        named = self.sinks if entry is None or entry.sinks is None else entry.sinks
+        return [name for name in named if self.sinks[name].takes(event)]
+
+    def locate(self, monitor: str, error: InputError) -> Fault:
+        """A monitor's error, at its line of the spec unless it names a file of its own."""
+        fault = error.fault
+        line = self._lines.get(("monitors", monitor.split("/", 1)[0]))
+        file, line = (fault.file, fault.line) if fault.file else (self._path, line)
+        return Fault(f"monitor '{monitor}': {fault.message}", file, line, fault.cure)
