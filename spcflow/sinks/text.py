@@ -1,0 +1,41 @@
+"""An event as text, for people and for programs."""
+
+import json
+import math
+from collections.abc import Mapping
+
+from spcflow.core.event import Event
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelled out, so it cannot drive a terminal or start a new line."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def title(event: Event) -> str:
+    return printable(f"{event.monitor}: {event.type} ({event.severity})")
+
+
+def line(event: Event) -> str:
+    """The event in one line."""
+    when = f"{event.time}  " if event.time is not None else ""
+    said = f": {event.message}" if event.message else ""
+    return printable(f"{when}{event.type.upper():<8} {event.monitor}, sample {event.index}{said}")
+
+
+def facts(event: Event) -> dict[str, str]:
+    """The fields that have a value, as text."""
+    return {key: printable(str(value)) for key, value in event.to_json().items() if value not in (None, "")}
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_json(event: Event) -> str:
+    """Strict JSON in ASCII, on one line."""
+    return json.dumps(_finite(event.to_json()))
