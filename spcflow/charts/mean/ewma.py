@@ -1,0 +1,50 @@
+"""The exponentially weighted moving average."""
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+from pydantic import Field
+
+from spcflow.charts.mean.options import InputOption, SidesOption
+from spcflow.core.chart import Chart, Scorer
+from spcflow.core.filter import Filter
+from spcflow.core.linear import LinearScorer
+from spcflow.core.process import Setting
+from spcflow.core.search import Search
+from spcflow.core.shift import Shift
+
+
+def smoother(weight: float) -> Filter:
+    """`z[t] = (1 - weight) z[t-1] + weight x[t]`."""
+    return Filter((weight,), (1.0, weight - 1.0)) if weight < 1 else Filter()
+
+
+class Ewma(Chart):
+    """An exponentially weighted moving average. Good for small, lasting changes.
+
+    `z[t] = (1 - lambda) z[t-1] + lambda x[t]`, with the limit in steady-state standard deviations of `z`.
+    """
+
+    name: ClassVar[str] = "ewma"
+
+    lambda_: float | None = Field(None, alias="lambda", gt=0, le=1, description="The newest point's weight.")
+    input: InputOption = "residuals"
+    sides: SidesOption = "both"
+    startup: bool = Field(False, description="Narrow the first limits to the statistic's deviation so far.")
+
+    def bind(self, setting: Setting) -> Scorer:
+        assert self.lambda_ is not None
+        return LinearScorer(smoother(self.lambda_), setting, self.input, self.sides, self.startup)
+
+    def all_round(self) -> Chart:
+        return self.model_copy(update={"lambda_": self.lambda_ or 0.2})
+
+    def search(self, setting: Setting, shifts: Sequence[Shift]) -> Search[Chart] | None:
+        if self.lambda_ is not None:
+            return None
+        return Search(
+            [(math.log(0.001), 0.0)],
+            [[math.log(0.2)]],
+            lambda point: self.model_copy(update={"lambda_": math.exp(point[0])}),
+        )

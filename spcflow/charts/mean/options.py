@@ -1,0 +1,10 @@
+"""Options that several mean charts share."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from spcflow.core.points import Input, Sides
+
+InputOption = Annotated[Input, Field(description="Chart the forecast errors, or the samples themselves.")]
+SidesOption = Annotated[Sides, Field(description="The directions in which to signal.")]

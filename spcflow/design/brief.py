@@ -1,0 +1,35 @@
+"""What a design is asked to achieve, and how well a chart does it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from spcflow.core.chart import Scorer
+from spcflow.core.engine import Problem, Start, Target
+from spcflow.core.process import Setting
+from spcflow.core.run_length import RunLength
+from spcflow.core.shift import Shift
+from spcflow.design.calculator import Calculator
+
+
+@dataclass(frozen=True)
+class Brief:
+    """A process, the false-alarm target, and the shifts to catch."""
+
+    setting: Setting
+    target: Target
+    shifts: tuple[Shift, ...]
+    calculator: Calculator
+    start: Start = "zero"
+    detect_within: int | None = None
+
+    def problem(self, scorer: Scorer, shift: Shift | None = None) -> Problem:
+        return Problem(scorer, self.setting, shift, self.start)
+
+    def loss(self, shifted: RunLength) -> float:
+        """What tuning minimises: the log of the ARL, or the log odds against a signal in time."""
+        if self.detect_within is None:
+            return math.log(min(shifted.arl, 1e300))
+        caught = min(max(shifted.within(self.detect_within), 1e-300), 1 - 1e-12)
+        return math.log1p(-caught) - math.log(caught)

@@ -1,0 +1,122 @@
+"""A finished design: the plan, and the run lengths that it promises."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spcflow.core.arrays import Floats
+from spcflow.core.chart import Limits
+from spcflow.core.engine import Start, Target
+from spcflow.core.process import Sampling
+from spcflow.core.run_length import RunLength
+from spcflow.core.shift import Shift
+from spcflow.design.plan import Plan
+
+
+class Mixture(RunLength):
+    """The run length when one of several shifts happens, each with a chance in proportion to its weight."""
+
+    def __init__(self, shifts: Sequence[Shift], parts: Sequence[RunLength]) -> None:
+        total = sum(shift.weight for shift in shifts)
+        self.parts = [(shift.weight / total, part) for shift, part in zip(shifts, parts, strict=True)]
+        self.arl = sum(share * part.arl for share, part in self.parts)
+        self.error = sum(share * part.error for share, part in self.parts)
+
+    @property
+    def sdrl(self) -> float:
+        if math.isinf(self.arl):
+            return math.inf
+        spreads = (
+            math.sqrt(share) * math.hypot(part.sdrl, part.arl - self.arl) for share, part in self.parts
+        )
+        return math.hypot(*spreads)
+
+    def survival(self, n: ArrayLike) -> Floats:
+        return np.asarray(sum(share * part.survival(n) for share, part in self.parts))
+
+
+@dataclass(frozen=True)
+class Performance:
+    """A summary of a run length, in points. `p10` is the chance of a signal within 10."""
+
+    arl: float
+    error: float
+    sdrl: float
+    median: int
+    p10: float
+    engine: str
+    within: int | None = None
+    probability: float | None = None
+    """The chance of a signal within `within` points, where the design names such a stretch."""
+
+    @classmethod
+    def of(cls, run: RunLength, engine: str, within: int | None = None) -> Performance:
+        chance = run.within(within) if within else None
+        figures = float(run.arl), float(run.error), float(run.sdrl), run.quantile(0.5), run.within(10)
+        return cls(*figures, engine, within, chance)
+
+    def to_json(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Design:
+    """A plan, with its run lengths in control and under the shifts that it was designed for."""
+
+    plan: Plan
+    target: Target
+    start: Start
+    in_control: Performance
+    shifted: Performance
+    """Under the design's shift, or the weighted mixture of its shifts."""
+    shifts: tuple[tuple[Shift, Performance], ...]
+    notes: tuple[str, ...] = ()
+    extras: dict[str, Any] = field(default_factory=dict)
+    """Further sections of the JSON document, from optional steps of the design."""
+
+    @property
+    def limits(self) -> Limits | None:
+        """In the data's units, where the chart has them. They are in a transform's units if off-centre."""
+        plan = self.plan
+        limits = plan.scorer.limits(plan.limit)
+        if limits is None or plan.transform is None or limits.center != plan.setting.process.mean:
+            return limits
+        lower, center, upper = plan.transform.backward(
+            np.array(list(asdict(limits).values()), float)
+        ).tolist()
+        return Limits(
+            None if limits.lower is None else lower, center, None if limits.upper is None else upper
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        """The document that `spcflow design --json` prints. `Plan.from_json` reads the plan back from it."""
+        limits, plan = self.limits, self.plan
+        return {
+            **plan.to_json(),
+            "engine": self.in_control.engine,
+            "start": self.start,
+            "target": {"probability": self.target.value, "within": self.target.within}
+            if self.target.within
+            else {"arl0": self.target.value},
+            "in_control": self.in_control.to_json(),
+            "shifted": self.shifted.to_json(),
+            "shifts": [
+                {"shift": shift.block(), "height": shift.height(plan.setting.process), **result.to_json()}
+                for shift, result in self.shifts
+            ],
+            **({"limits": asdict(limits)} if limits else {}),
+            "point_seconds": point_seconds(plan.sampling, plan.hold),
+            **self.extras,
+            "notes": list(self.notes),
+        }
+
+
+def point_seconds(sampling: Sampling, hold: int) -> float | None:
+    """The time from one charted point to the next, where the samples have times."""
+    return sampling.interval and sampling.interval * hold * (sampling.subgroup or 1)

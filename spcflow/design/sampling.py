@@ -1,0 +1,71 @@
+"""From a monitor's spec and baseline to how its points are sampled, and its target in points."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spcflow.core.baseline import Baseline
+from spcflow.core.engine import Target
+from spcflow.core.errors import DesignError
+from spcflow.core.options import describe_duration
+from spcflow.core.process import Sampling
+from spcflow.spec.design import DEFAULT_ARL0, DesignSpec
+from spcflow.spec.monitor import MonitorSpec
+
+
+def sampling_of(spec: MonitorSpec, baseline: Baseline | None) -> Sampling:
+    """What the spec says, with the rest read from the baseline as it was recorded."""
+    apart = spec.subgroup is not None and spec.subgroup.apart
+    return Sampling(
+        _subgroup(spec, baseline), apart, _size(spec, baseline), spec.every or _interval(baseline)
+    )
+
+
+def _subgroup(spec: MonitorSpec, baseline: Baseline | None) -> int | None:
+    if spec.subgroup is None or spec.subgroup.size is not None:
+        return spec.subgroup.size if spec.subgroup else None
+    if baseline is None or baseline.subgroups is None or not np.isfinite(baseline.values).any():
+        raise DesignError(
+            "there is no baseline to show the usual size of a subgroup", cure="Give 'subgroup.size' too."
+        )
+    sizes = np.unique(baseline.subgroups[np.isfinite(baseline.values)], return_counts=True)[1]
+    return int(np.bincount(sizes).argmax())
+
+
+def _size(spec: MonitorSpec, baseline: Baseline | None) -> float | None:
+    if not isinstance(spec.size, str):
+        return spec.size
+    if baseline is None or baseline.sizes is None:
+        return None
+    sizes = baseline.sizes[np.isfinite(baseline.values) & (baseline.sizes > 0)]
+    return float(sizes.mean()) if sizes.size else None
+
+
+def _interval(baseline: Baseline | None) -> float | None:
+    """The mean spacing, leaving out gaps. Unlike the median, it is right for times rounded to the second."""
+    if baseline is None or baseline.times is None:
+        return None
+    steps = np.diff(baseline.times)
+    if not (steps > 0).any():
+        return None
+    usual = steps[(steps >= 0) & (steps <= 5 * np.median(steps[steps > 0]))]
+    return float(usual.mean())
+
+
+def target_of(design: DesignSpec, point_seconds: float | None) -> Target:
+    if design.false_alarm is not None:
+        return Target(design.false_alarm.probability, design.false_alarm.within)
+    if design.false_alarm_every is None:
+        return Target(design.arl0 or DEFAULT_ARL0)
+    if point_seconds is None:
+        raise DesignError(
+            "'false_alarm_every' needs the time between samples, which is not known",
+            cure="Give the monitor 'every', or a baseline with dates; or use 'arl0'.",
+        )
+    if design.false_alarm_every <= point_seconds:
+        raise DesignError(
+            f"a false alarm every {describe_duration(design.false_alarm_every)} is one at every point, as "
+            f"points come every {describe_duration(point_seconds)}",
+            cure="Give a longer time, with its unit, such as 30d.",
+        )
+    return Target(design.false_alarm_every / point_seconds)
