@@ -1,0 +1,94 @@
+"""The laws of counts, in control and shifted, which exact and simulated run lengths share.
+
+Overdispersed counts have a rate that varies from sample to sample: they are beta-binomial or negative
+binomial, with `dispersion` times the variance of the plain law.
+"""
+
+import math
+
+import numpy as np
+
+from spcflow.core.arrays import Floats
+from spcflow.core.process import Counts, Setting
+from spcflow.core.shift import Shift
+
+
+def sample_sizes(setting: Setting) -> Floats:
+    """Equally likely sizes of a sample. Those of binomial counts are whole."""
+    sizes = np.array(setting.sampling.sizes or [setting.sampling.size or 1.0])
+    counts = setting.process.counts
+    return np.maximum(sizes.round(), 1) if counts and counts.family == "binomial" else sizes
+
+
+def shifted_rates(setting: Setting, shift: Shift | None, length: int, skip: int = 0) -> Floats:
+    """The mean count for each item or unit, at samples `skip + 1` to `skip + length`.
+
+    A shift in `data` units is a change of that rate. The other units are the standard deviation of the rate
+    seen in one sample of the usual size.
+    """
+    counts = setting.process.counts
+    assert counts is not None
+    rates = np.full(length, counts.rate)
+    if shift is not None:
+        unit = 1.0 if shift.unit == "data" else 1 / math.sqrt(setting.sampling.size or 1.0)
+        rates += unit * shift.path(setting.process, length, skip)
+    return np.clip(rates, 0.0, 1.0 if counts.family == "binomial" else np.inf)
+
+
+def shifted_dispersion(counts: Counts, shift: Shift | None) -> float:
+    """A `variance` shift multiplies the dispersion, which cannot fall below the plain law's."""
+    return max(counts.dispersion * (shift.size if shift and shift.type == "variance" else 1.0), 1.0)
+
+
+def _beta_shapes(rates: Floats, sizes: Floats, dispersion: float) -> tuple[Floats, Floats]:
+    """From `dispersion = 1 + (n - 1) / (a + b + 1)`, as nearly as a sample of n items allows."""
+    total = np.maximum((sizes - 1) / (dispersion - 1) - 1, 1e-3)
+    return np.maximum(total * rates, 1e-12), np.maximum(total * (1 - rates), 1e-12)
+
+
+def draw_counts(
+    random: np.random.Generator, counts: Counts, rates: Floats, sizes: Floats, dispersion: float
+) -> Floats:
+    """One count for each entry of `rates` and `sizes`, broadcast together."""
+    rates, sizes = np.broadcast_arrays(rates, sizes)
+    if counts.family == "binomial":
+        chances = random.beta(*_beta_shapes(rates, sizes, dispersion)) if dispersion > 1 else rates
+        return np.asarray(random.binomial(sizes.round().astype(np.int64), chances), dtype=float)
+    means, extra = rates * sizes, dispersion - 1
+    return np.asarray(random.poisson(random.gamma(means / extra, extra) if extra > 0 else means), dtype=float)
+
+
+def count_tails(counts: Counts, rates: Floats, size: float, dispersion: float, low: int, high: int) -> Floats:
+    """`P(X <= low) + P(X > high)` at each of `rates`, for a sample of this size."""
+    from scipy import special
+
+    extra = dispersion - 1
+    if counts.family == "binomial":
+        n, low, high = round(size), min(low, round(size)), min(high, round(size))
+        if extra > 0:
+            return _beta_binomial_tails(rates, n, dispersion, low, high)
+        below = special.betaincc(low + 1, n - low, rates) if 0 <= low < n else float(low == n)
+        above = special.betainc(high + 1, n - high, rates) if 0 <= high < n else float(high < 0)
+    elif extra > 0:
+        shape = np.maximum(rates * size / extra, 1e-300)
+        below = special.betainc(shape, low + 1, 1 / dispersion) if low >= 0 else 0.0
+        above = special.betaincc(shape, high + 1, 1 / dispersion) if high >= 0 else 1.0
+    else:
+        below = special.pdtr(low, rates * size) if low >= 0 else 0.0
+        above = special.pdtrc(high, rates * size) if high >= 0 else 1.0
+    return np.minimum(np.zeros_like(rates) + below + above, 1.0)
+
+
+def _beta_binomial_tails(rates: Floats, n: int, dispersion: float, low: int, high: int) -> Floats:
+    from scipy.special import betaln
+
+    a, b = _beta_shapes(rates, np.array(float(n)), dispersion)
+    # Past 60 deviations the terms are lost in rounding, and samples may hold millions of items.
+    reach = 60 * (np.sqrt(dispersion * n * rates * (1 - rates)) + dispersion)
+    tails = np.empty_like(rates)
+    for i, mean in enumerate(n * rates):
+        k = np.arange(max(math.floor(mean - reach[i]), 0), min(math.ceil(mean + reach[i]), n) + 1)
+        k = k[(k <= low) | (k > high)]
+        logs = betaln(k + a[i], n - k + b[i]) - betaln(a[i], b[i]) - betaln(k + 1, n - k + 1)
+        tails[i] = np.exp(logs).sum() / (n + 1)
+    return np.minimum(tails, 1.0)
