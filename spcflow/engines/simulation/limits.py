@@ -1,0 +1,128 @@
+"""The limit that meets a target, read off one simulation."""
+
+import math
+
+import numpy as np
+
+from spcflow.core.arrays import Floats
+from spcflow.core.engine import Target
+from spcflow.core.errors import DesignError
+from spcflow.core.run_length import GeometricTail
+from spcflow.engines.simulation.rare import SMALLEST, Ladder, Window
+from spcflow.engines.simulation.records import Race, Records
+from spcflow.engines.simulation.study import MOST_RUNS, PILOT, Study, hazard_of
+
+RARE_ARL = 2e4
+FEWEST_SIGNALS = 1000
+
+
+def calibrate(study: Study, target: Target) -> tuple[float, GeometricTail | None]:
+    """The limit, and the run length there if the search came by it."""
+    if target.within is not None:
+        return _for_chance(study, target.value, target.within), None
+    if target.value > RARE_ARL:
+        return _for_rare_arl(study, target.value)
+    return _for_arl(study, target.value)
+
+
+def _usable(limit: float) -> float:
+    if not 0 < limit < math.inf:
+        raise DesignError(
+            "no limit gives this chart that false-alarm rate",
+            cure="Change the target or the chart's parameters.",
+        )
+    return limit
+
+
+def _pilot(study: Study, arl: float, runs: int, settled_at: float) -> Records:
+    """Records for every limit up to that of `arl`, which is not known beforehand.
+
+    Runs that are cut off understate the ARL, so the limit that they give is a safe ceiling.
+    """
+    race = Race(study.lanes(0, runs, settled_at), -math.inf)
+    ceiling, until = math.inf, math.ceil(1.2 * arl)
+    while race.run(ceiling, until) and until < 100 * arl:
+        ceiling, until = race.records().least_limit(arl), math.ceil(1.25 * until)
+    return race.records()
+
+
+def _for_arl(study: Study, arl: float) -> tuple[float, GeometricTail]:
+    runs = study.common_runs or max(min(2 * PILOT, int(study.budget / (8 * arl * study.width))), 256)
+    reach = 1.0 if study.common_runs else 1 + 8 / math.sqrt(runs)
+    limit = math.inf
+    # The steady state depends on the limit, though weakly.
+    for _ in range(3 if study.problem.start == "steady" else 1):
+        records = _pilot(study, reach * arl, runs, limit)
+        limit = _usable(records.clear_of_ties(records.least_limit(arl)))
+    lengths, horizon = records.lengths(limit), int(records.time.max())
+    needed = study.runs_needed(lengths, study.width * float(lengths.mean()))
+    if (records.value[records.beaten <= limit] == np.inf).any():
+        # Scores that take few values can jump from too many signals to next to none.
+        return limit, study.run_length(limit)
+    if not study.common_runs and needed > runs:
+        margin = min(1 + 4.5 * lengths.std() / lengths.mean() / math.sqrt(runs), reach)
+        span = records.least_limit(arl / margin**2), records.clear_of_ties(records.least_limit(arl * margin))
+        horizon = int(100 * lengths.mean() + 2 * horizon)
+        records = study.race(runs, needed, limit, (np.nextafter(span[0], -np.inf), span[1]), horizon)
+        limit = min(records.clear_of_ties(records.least_limit(arl)), span[1])
+    return limit, study.distribution(records.lengths(limit), limit, horizon)
+
+
+def _for_chance(study: Study, chance: float, within: int) -> float:
+    """The quantile of the highest score in `within` points."""
+    steady = study.problem.start == "steady"
+    cost = study.width * (within + steady * study.memory)
+    wanted = (1 - chance) / chance / study.precision**2
+    runs = int(max(min(wanted, study.budget / cost, MOST_RUNS), 256))
+    if runs * chance < min(FEWEST_SIGNALS, wanted * chance / 2):
+        if within > 4 * study.memory:
+            return (
+                _for_hazard(study, -math.log1p(-chance) / within)[0]
+                if chance < 0.1 or within > RARE_ARL
+                else _by_peaks(study, chance, within, runs)
+            )
+        window = Window(study.problem, steady * study.memory, within)
+        return _on_ladders(study, window, chance)[0]
+    return _by_peaks(study, chance, within, runs)
+
+
+def _by_peaks(study: Study, chance: float, within: int, runs: int) -> float:
+    def quantile(count: int, settled_at: float) -> float:
+        peaks: Floats = np.concatenate(
+            study.blocks(lambda first, size: study.lanes(first, size, settled_at).peaks(within), 0, count)
+        )
+        limit = float(np.quantile(peaks, 1 - chance, method="higher"))
+        higher = peaks[peaks > limit + 1e-9 * abs(limit)]
+        return _usable((limit + float(higher.min())) / 2 if higher.size else limit)
+
+    limit = math.inf
+    for _ in range(2 if study.problem.start == "steady" else 0):
+        limit = quantile(max(runs // 8, 256), limit)
+    return quantile(runs, limit)
+
+
+def _for_rare_arl(study: Study, arl: float) -> tuple[float, GeometricTail]:
+    limit, hazard, spread = _for_hazard(study, 1 / arl)
+    return limit, GeometricTail(np.ones(1), hazard, spread / hazard if hazard else math.inf)
+
+
+def _for_hazard(study: Study, hazard: float) -> tuple[float, float, float]:
+    window = study.steady_window()
+    limit, ladders = _on_ladders(study, window, -math.expm1(-hazard * window.length))
+    return limit, *hazard_of(ladders, window, limit)
+
+
+def _on_ladders(study: Study, window: Window, chance: float) -> tuple[float, list[Ladder]]:
+    if chance < 100 * SMALLEST:
+        raise DesignError(
+            "false signals so rare cannot be simulated",
+            cure="Lower the target, or use a chart with exact run lengths, such as cusum or ewma.",
+        )
+    ladders = study.ladders(window, lambda _, reached: reached < chance)
+    levels = np.unique(np.concatenate([ladder.rungs[-1][2][:, 1] for ladder in ladders]))
+    low, high = -1, len(levels) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        too_low = np.mean([ladder.chance(levels[middle]) for ladder in ladders]) > chance
+        low, high = (middle, high) if too_low else (low, middle)
+    return _usable(float(levels[high : high + 2].mean())), ladders

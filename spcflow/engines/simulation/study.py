@@ -1,0 +1,169 @@
+"""One problem's simulation: how many runs it takes, and what they say."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from spcflow.core.arrays import Floats, Ints
+from spcflow.core.engine import Problem
+from spcflow.core.errors import DesignError
+from spcflow.core.run_length import GeometricTail
+from spcflow.core.sampler import Noise, SeededNoise
+from spcflow.engines.simulation.lanes import Lanes, memory
+from spcflow.engines.simulation.noise import common_noise
+from spcflow.engines.simulation.rare import Ladder, Window, climb
+from spcflow.engines.simulation.records import Race, Records
+
+BLOCK = 4096
+"""Runs that share a stream of random numbers and a thread, so results don't depend on the cores."""
+PILOT = 1024
+MOST_RUNS = 2**22
+HORIZON = 2**14
+"""Points after which a run is cut off, and its chance of a signal is taken to be constant."""
+LADDERS = 16
+
+Result = TypeVar("Result")
+
+
+def in_parallel(work: Callable[[int], Result], numbers: Iterable[int]) -> list[Result]:
+    numbers = list(numbers)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if min(cores, len(numbers)) == 1:
+        return [work(number) for number in numbers]
+    with ThreadPoolExecutor(cores) as pool:
+        return list(pool.map(work, numbers))
+
+
+@dataclass(frozen=True)
+class Study:
+    """Simulates until the relative standard error is `precision`, or `budget` samples are drawn."""
+
+    problem: Problem
+    seed: int
+    precision: float
+    budget: float
+    common_runs: int | None = None
+    """If set, always make this many runs, on the same numbers for every chart."""
+
+    @cached_property
+    def memory(self) -> int:
+        return memory(self.problem)
+
+    @property
+    def width(self) -> int:
+        return self.problem.setting.sampling.subgroup or 1
+
+    def lanes(self, first_run: int, runs: int, limit: float) -> Lanes:
+        """Runs at their first charted point. A steady start is conditional on no signal at `limit`."""
+        lanes = Lanes(self.problem, runs, self._noise(first_run, runs, 0))
+        if self.problem.start == "steady":
+            lanes.settle(self.memory, limit)
+            lanes.sampler.noise = self._noise(first_run, runs, 1)
+        if self.problem.shift:
+            lanes.sampler.inject(self.problem.shift)
+        return lanes
+
+    def _noise(self, first_run: int, runs: int, stage: int) -> Noise:
+        if self.common_runs:
+            return common_noise(self.seed, first_run, runs, self.common_runs, stage * 0.381966)
+        return SeededNoise(self.seed, first_run, stage + 1)
+
+    def blocks(self, work: Callable[[int, int], Result], first_run: int, runs: int) -> list[Result]:
+        """`work(first_run, runs)` for each block of so many runs."""
+        size = math.ceil(runs / (2 * math.ceil(runs / (2 * BLOCK)))) if runs > 2 * PILOT else runs
+        end = first_run + runs
+        return in_parallel(lambda first: work(first, min(size, end - first)), range(first_run, end, size))
+
+    def race(self, first_run: int, runs: int, limit: float, span: tuple[float, float], until: int) -> Records:
+        """Records that give the run lengths for every limit in `span`."""
+
+        def block(first: int, count: int) -> Records:
+            race = Race(self.lanes(first, count, limit), span[0])
+            race.run(span[1], until)
+            return race.records()
+
+        return Records.join(self.blocks(block, first_run, runs))
+
+    def runs_needed(self, lengths: Ints, work_per_run: float) -> int:
+        wanted = (lengths.std() / lengths.mean() / self.precision) ** 2
+        return int(min(1.02 * wanted, self.budget / work_per_run, MOST_RUNS))
+
+    def run_length(self, limit: float) -> GeometricTail:
+        records = self.race(0, self.common_runs or PILOT, limit, (limit, limit), HORIZON)
+        while not self.common_runs and np.mean((lengths := records.lengths(limit)) > HORIZON) < 0.6:
+            # A cut-off run stands for a longer one, so it adds more to the error than its length shows.
+            needed = self.runs_needed(
+                np.where(lengths > HORIZON, 2 * HORIZON, lengths), records.work / records.runs
+            )
+            needed = max(
+                needed, min(int(0.1 / self.precision**2), int(self.budget / records.work * records.runs))
+            )
+            if needed <= 1.02 * records.runs:
+                break
+            more = self.race(records.runs, max(needed - records.runs, 256), limit, (limit, limit), HORIZON)
+            records = Records.join([records, more])
+        return self.distribution(records.lengths(limit), limit, HORIZON)
+
+    def distribution(self, lengths: Ints, limit: float, horizon: int) -> GeometricTail:
+        """The runs' own distribution, continued past the horizon at the late rate of signals."""
+        survival = 1 - np.cumsum(np.bincount(lengths))[: horizon + 1] / len(lengths)
+        cut_off = lengths > horizon
+        if not cut_off.any():
+            return GeometricTail(survival, 1.0, float(lengths.std()) / math.sqrt(len(lengths)))
+        hazard, spread = self._late_hazard(lengths, limit, horizon)
+        if hazard == 0:
+            return GeometricTail(survival, 0.0, math.inf)
+        completed = np.where(cut_off, horizon + 1 / hazard, lengths)
+        error = math.hypot(completed.std() / math.sqrt(len(lengths)), survival[-1] / hazard * spread)
+        return GeometricTail(survival, hazard, error)
+
+    def _late_hazard(self, lengths: Ints, limit: float, horizon: int) -> tuple[float, float]:
+        """The chance of a signal at each point past the horizon, and its relative error."""
+        shift = self.problem.shift
+        if shift and shift.type == "ramp" and (shift.length or math.inf) > horizon * self.width / 4:
+            raise DesignError(
+                f"this ramp can go unseen for more than {horizon:,} points, which is too long to simulate",
+                cure="Design for a steeper ramp, or give it a 'length'.",
+            )
+        late = lengths[lengths > horizon // 4]
+        signals = int(np.sum(late <= horizon))
+        if signals >= min(400, 4 * (len(late) - signals)):
+            return signals / float(np.sum(np.minimum(late, horizon) - horizon // 4)), signals**-0.5
+        window = self.steady_window(horizon * self.width)
+        ladders = self.ladders(window, lambda level, _: level >= limit)
+        return hazard_of(ladders, window, limit)
+
+    def steady_window(self, age: int = 0) -> Window:
+        return Window(self.problem, self.memory, 3 * self.memory, age)
+
+    def ladders(self, window: Window, enough: Callable[[float, float], bool]) -> list[Ladder]:
+        """Independent subset simulations, whose scatter gives the error."""
+        if self.problem.setting.process.counts:
+            raise DesignError(
+                "this chart signals too seldom on these counts to be simulated",
+                cure=f"Ask for an arl0 under {HORIZON:,}, or use a chart with exact run lengths.",
+            )
+
+        def ladder(number: int, count: int) -> Ladder:
+            return climb(window, count, (self.seed, number, 0, 1), enough)
+
+        scout = ladder(LADDERS, 64)
+        count = min(self.budget / (LADDERS * 3 * len(scout.rungs)), 2**22) / window.numbers
+        return in_parallel(lambda number: ladder(number, int(min(max(count, 64), 2**14))), range(LADDERS))
+
+
+def hazard_of(ladders: list[Ladder], window: Window, limit: float) -> tuple[float, float]:
+    """The chance of a signal at each point, and its relative standard error."""
+    chances: Floats = np.array([ladder.chance(limit) for ladder in ladders])
+    if not (mean := float(chances.mean())):
+        return 0.0, math.inf
+    hazard = -math.log1p(-min(mean, 1 - 1e-9)) / window.length
+    return hazard, float(chances.std(ddof=1)) / math.sqrt(len(chances)) / mean
