@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, TypeAlias
 
@@ -54,14 +55,25 @@ class Engine(Plugin):
     def run_length(self, problem: Problem, limit: float) -> RunLength:
         """The run length at this limit. Raises `DesignError` rather than return an unconverged one."""
 
-    def find_limit(self, problem: Problem, target: Target) -> float:
-        """The limit at which the in-control `problem` meets the target."""
+    def rough(self) -> "Engine":
+        """A cheaper and less accurate copy, for searches that need many run lengths."""
+        return self
+
+    def nearby_arls(self, cases: Sequence[tuple[Problem, float]]) -> list[float]:
+        """The ARL of each problem at its limit, where all are tiny changes of the first's chart or limit.
+
+        Differences between them give the ARL's gradient, so they need be right only to first order.
+        """
+        return [self.run_length(problem, limit).arl for problem, limit in cases]
+
+    def find_limit(self, problem: Problem, target: Target, near: float | None = None) -> float:
+        """The limit at which the in-control `problem` meets the target. `near` is a guess at it."""
         from scipy.optimize import brentq
 
         def excess(limit: float) -> float:
             return target.excess(self.run_length(problem, limit))
 
-        limit = 2.0
+        limit = near or 2.0
         too_wide = excess(limit) > 0
         for _ in range(60):
             previous, limit = limit, limit * (0.7 if too_wide else 1.3)
