@@ -55,9 +55,18 @@ class Engine(Plugin):
     def run_length(self, problem: Problem, limit: float) -> RunLength:
         """The run length at this limit. Raises `DesignError` rather than return an unconverged one."""
 
-    def rough(self) -> "Engine":
-        """A cheaper and less accurate copy, for searches that need many run lengths."""
+    def rough(self, precision: float = 0.03) -> "Engine":
+        """A cheaper copy for searches, whose ARLs have about this relative error at worst."""
         return self
+
+    def fresh(self) -> "Engine":
+        """A copy whose errors are independent of this one's, to judge a chart that this one picked."""
+        return self
+
+    def calibrate(self, problem: Problem, target: Target) -> tuple[float, RunLength]:
+        """The limit that meets the target, and the in-control run length there."""
+        limit = self.find_limit(problem, target)
+        return limit, self.run_length(problem, limit)
 
     def nearby_arls(self, cases: Sequence[tuple[Problem, float]]) -> list[float]:
         """The ARL of each problem at its limit, where all are tiny changes of the first's chart or limit.

@@ -60,7 +60,7 @@ class GeometricTail(RunLength):
     @property
     def _tail_mass(self) -> float:
         last = float(self.head[-1])
-        return 0.0 if last == 0 else last / self.hazard if self.hazard > 0 else math.inf
+        return 0.0 if last == 0 else math.inf if self.hazard == 0 else last / self.hazard
 
     @property
     def sdrl(self) -> float:

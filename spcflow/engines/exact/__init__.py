@@ -1,0 +1,11 @@
+"""Engines that work run lengths out from a chart's structure."""
+
+from spcflow.core.engine import Engine
+from spcflow.core.hooks import hookimpl
+from spcflow.engines.exact.closed_form import ClosedForm
+from spcflow.engines.exact.integral import Integral
+
+
+@hookimpl
+def spcflow_engines() -> list[type[Engine]]:
+    return [ClosedForm, Integral]

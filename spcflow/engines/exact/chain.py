@@ -1,0 +1,108 @@
+"""A chart's state on a finite grid, and the linear map that moves it on by one point."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg.lapack import dgetrf, dgetrs
+
+from spcflow.core.arrays import Floats
+from spcflow.core.errors import DesignError
+
+
+class GridTooLargeError(DesignError):
+    """A grid that would take too long, or too much memory."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "the chart's statistic moves in steps too small against its limit for this engine's largest grid",
+            cure="Give the chart a shorter memory, or use 'engine: simulation'.",
+        )
+
+
+class Transition:
+    """The map `K` from masses on the states to the masses that have not signalled one point later.
+
+    Masses may be negative, as the weights of an interpolation are. Row i of `K` sums to `1 - exits[i]`.
+    """
+
+    def __init__(self, matrix: Any, exits: Floats) -> None:
+        self.matrix, self.exits = matrix, exits
+
+    def forward(self, mass: Floats) -> Floats:
+        """`mass K`."""
+        moved: Floats = mass @ self.matrix
+        return moved
+
+    def backward(self, values: Floats) -> Floats:
+        """`K values`."""
+        expected: Floats = self.matrix @ values
+        return expected
+
+    def visits(self, mass: Floats) -> Floats:
+        """`mass (I - K)^-1`: the expected visits to each state before the signal."""
+        return self._solve(mass, False)
+
+    def accumulate(self, values: Floats) -> Floats:
+        """`(I - K)^-1 values`: from each state, the expected sum of the values before the signal."""
+        return self._solve(values, True)
+
+    @cached_property
+    def _solve(self) -> Callable[[Floats, bool], Floats]:
+        system = -self.matrix
+        # Just over 1, so that a chart that all but never signals still gives a regular system.
+        system.flat[:: len(system) + 1] += 1 + 2e-15
+        factors, pivots, _ = dgetrf(system.T, overwrite_a=True)
+        return lambda right, transposed: dgetrs(factors, pivots, right, trans=transposed)[0]
+
+
+class Chain(ABC):
+    """A chart at one limit, on a grid."""
+
+    size: int
+    """The number of states."""
+    opening: int = 1
+    """Points from the zero start, which is one state, until the mass is on the grid."""
+
+    @abstractmethod
+    def transition(self, mean: float, scale: float, opening: int | None = None) -> Transition:
+        """The move under noise `N(mean, scale^2)`: on the grid, or at the given point of the opening."""
+
+    @property
+    def step_cost(self) -> int:
+        """Roughly how many normal densities a transition takes."""
+        return self.size**2
+
+
+def fold(masses: Floats) -> Floats:
+    """Add each state's mass, along the last axis, to its mirror image's in the first half."""
+    half = masses.shape[-1] // 2
+    return masses[..., :half] + masses[..., : half - 1 : -1]
+
+
+def steady_mass(move: Transition) -> Floats:
+    """The distribution of the state after a long run with no signal: `K`'s leading left eigenvector.
+
+    By inverse iteration, and where the second eigenvalue is too close for that, by squaring the inverse.
+    """
+    size = len(move.exits)
+    mass = np.full(size, 1 / size)
+    inverse = None
+    for turn in range(120):
+        if turn == 60 and isinstance(move.matrix, np.ndarray):
+            inverse = move.accumulate(np.eye(size)) - np.eye(size)
+        if inverse is None:
+            moved = move.visits(move.forward(mass))
+        else:
+            inverse = inverse @ inverse
+            inverse /= np.abs(inverse).max()
+            moved = mass @ inverse
+        moved /= moved.sum()
+        mass, change = moved, np.abs(moved - mass).sum()
+        if change < (1e-11 if inverse is None else 1e-6):
+            return mass
+    return mass * np.nan

@@ -1,0 +1,40 @@
+"""The engine for charts that remember one number on each side."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from spcflow.core.engine import Problem
+from spcflow.core.structure import Cusum
+from spcflow.engines.exact.drive import Drive
+from spcflow.engines.exact.grid import GridEngine, chart_of
+from spcflow.engines.exact.recursion import Recursion
+
+if TYPE_CHECKING:
+    from spcflow.engines.exact.chain import Chain
+
+
+class Integral(GridEngine):
+    """Integral equations, for CUSUMs and for linear charts that reduce to an EWMA.
+
+    That takes in the Shewhart chart of AR(1) observations, and holds under a mean that changes with time.
+    """
+
+    name = "integral"
+    exactness = 90
+
+    tolerance: float = Field(1e-7, ge=1e-11, le=0.01, description="The relative error to aim for in the ARL.")
+
+    def accepts(self, problem: Problem) -> bool:
+        chart = chart_of(problem)
+        return chart.autoregressive if isinstance(chart, Recursion) else chart is not None
+
+    def chain(self, chart: Recursion | Cusum, limit: float, drive: Drive, level: int) -> Chain:
+        from spcflow.engines.exact.line import Line
+        from spcflow.engines.exact.sums import Sums
+
+        if isinstance(chart, Cusum):
+            return Sums(chart, limit, drive, level, self.tolerance)
+        return Line(chart, limit, drive, level, self.tolerance)

@@ -1,0 +1,59 @@
+"""The search for the limit that meets a target, in as few run lengths as can be."""
+
+import math
+from collections.abc import Callable
+
+from spcflow.core.engine import Target
+from spcflow.core.errors import DesignError
+
+
+def no_limit() -> DesignError:
+    return DesignError(
+        "no limit above 0 gives this chart that many false alarms",
+        cure="Ask for fewer false alarms, or lower a CUSUM's k.",
+    )
+
+
+def equivalent_arl(target: Target) -> float:
+    """The ARL of a geometric run length that meets the target."""
+    return (
+        target.value if target.within is None else -1 / math.expm1(math.log1p(-target.value) / target.within)
+    )
+
+
+def secant(
+    excess: Callable[[float], float], limit: float, slope: float, tolerance: float
+) -> tuple[float, float] | None:
+    """The root of a rising function above 0 and the slope there, from guesses at both; None if it is lost.
+
+    A step is at most a factor of 2, and stays between the points known to be either side of the root.
+    """
+    low, high, value = 0.0, math.inf, excess(limit)
+    for _ in range(40):
+        if not math.isfinite(value):
+            return None
+        if abs(value) <= tolerance:
+            return limit - value / slope, slope
+        low, high = (low, limit) if value > 0 else (limit, high)
+        if high < 1e-7:
+            raise no_limit()
+        if high - low < 1e-9 * low:
+            return limit, slope
+        aim = limit - value / slope
+        if not low < aim < high:
+            aim = (low + high) / 2 if low else high / 8
+        aim = min(aim, 2 * limit)
+        found = excess(aim)
+        rise = (found - value) / (aim - limit)
+        limit, value, slope = aim, found, rise if rise > 0 else slope / 2
+    return None
+
+
+def guess_cusum_limit(k: float, arl: float) -> float:
+    """Inverts Siegmund's one-sided `ARL = (exp(x) - x - 1) / 2k^2`, where `x = 2k (h + 1.166)`."""
+    k = max(k, 1e-4)
+    goal = 2 * k * k * arl
+    x = math.log1p(goal + math.sqrt(2 * goal))
+    for _ in range(2):
+        x -= (math.expm1(x) - x - goal) / math.expm1(x)
+    return max(x / (2 * k) - 1.166, x / (40 * k))

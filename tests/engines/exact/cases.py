@@ -1,0 +1,31 @@
+"""Problems for the exact engines, built from structures alone."""
+
+from types import SimpleNamespace
+
+from spcflow.core.engine import Problem
+from spcflow.core.filter import Filter, polynomial
+from spcflow.core.linear import LinearScorer
+from spcflow.core.process import Process, Sampling, Setting
+from spcflow.core.shift import Shift
+from spcflow.core.structure import Cusum
+
+IID = Process()
+
+
+def shift_of(shift):
+    """A number is a step of so many innovations."""
+    return Shift(size=shift, unit="innovation") if isinstance(shift, int | float) else shift
+
+
+def linear(a=(), b=(), process=IID, shift=None, start="zero", subgroup=None, **options):
+    setting = Setting(process, Sampling(subgroup))
+    scorer = LinearScorer(Filter(polynomial(b), polynomial(a)), setting, **options)
+    return Problem(scorer, setting, shift_of(shift), start)
+
+
+def ewma(smoothing, **options):
+    return linear([1 - smoothing], **options)
+
+
+def cusum(k, process=IID, shift=None, start="zero", **options):
+    return Problem(SimpleNamespace(structure=Cusum(k, **options)), Setting(process), shift_of(shift), start)
