@@ -42,6 +42,8 @@ class Batch:
     tags: Ints | None = None
     labels: Mapping[str, Texts] = field(default_factory=dict)
     """The wanted text fields, for each row. None means that the last value holds."""
+    distinct: bool = False
+    """Whether no row is ever delivered twice, so that rows with equal times are separate samples."""
     cursor: Any = None
     """JSON from which the source can resume just after this batch. None keeps the last cursor."""
     acknowledge: Callable[[], None] | None = None

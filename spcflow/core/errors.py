@@ -27,8 +27,8 @@ class SpcflowError(Exception):
     exit_code = 1
 
 
-class InputError(SpcflowError):
-    """A fault in the spec or the data."""
+class InputError(SpcflowError, ValueError):
+    """A fault in the spec or the data. Raised in a validator, it is reported at the option's line."""
 
     exit_code = 2
 
@@ -50,7 +50,7 @@ class DesignError(InputError):
     """A chart, model and target that do not go together, or a run length that cannot be computed."""
 
 
-class SpecError(SpcflowError):
+class SpecError(SpcflowError, ValueError):
     """Every fault found in a spec."""
 
     exit_code = 2

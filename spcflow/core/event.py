@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
@@ -12,9 +11,9 @@ EventType: TypeAlias = Literal["raised", "cleared", "stale", "resumed", "warning
 Severity: TypeAlias = Literal["info", "warning", "critical"]
 
 
-def event_id(*parts: object) -> str:
+def event_id(*parts: str | int | float | None) -> str:
     """An id that depends only on the data, so that a replay gives the same one."""
-    return hashlib.blake2b(json.dumps(parts).encode(), digest_size=12).hexdigest()
+    return hashlib.blake2b(repr(parts).encode(errors="backslashreplace"), digest_size=12).hexdigest()
 
 
 @dataclass(frozen=True)

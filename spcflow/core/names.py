@@ -26,3 +26,9 @@ def matches(name: str, patterns: Iterable[str]) -> bool:
     """Whether any pattern, with the wildcards `*` and `?`, fits the whole name, case and spaces aside."""
     folded = fold(name)
     return any(_compile(pattern).fullmatch(folded) for pattern in patterns)
+
+
+def lineage(monitor: str) -> list[str]:
+    """A monitor's name, then each shorter name that it may derive from: `a/b/c`, `a/b`, `a`."""
+    parts = monitor.split("/")
+    return ["/".join(parts[:count]) for count in range(len(parts), 0, -1)]

@@ -56,6 +56,12 @@ class Plugin(Options):
         return {"type": self.name, **super().block()}
 
 
+def _dump_plugin(plugin: Plugin, info: core_schema.SerializationInfo) -> dict[str, Any]:
+    if info.exclude_defaults:
+        return {"type": plugin.name, **plugin.model_dump(mode="json", by_alias=True, exclude_defaults=True)}
+    return plugin.block()
+
+
 class ByType:
     """Marks a field as a `{type: ...}` block of any installed plugin: `Annotated[Chart, ByType()]`.
 
@@ -74,7 +80,7 @@ class ByType:
 
         return core_schema.with_info_plain_validator_function(
             build,
-            serialization=core_schema.plain_serializer_function_ser_schema(lambda plugin: plugin.block()),
+            serialization=core_schema.plain_serializer_function_ser_schema(_dump_plugin, info_arg=True),
             metadata={"pydantic_js_functions": [lambda *_: {"x-plugin": base.kind}]},
         )
 

@@ -66,7 +66,7 @@ class Shift(Options):
         if self.type == "ramp":
             return np.minimum(t + 1.0, self.length or np.inf)
         path = np.array(self.values or {"step": (1.0,), "spike": (1.0, 0.0)}.get(self.type, (0.0,)))
-        return np.take(path, np.minimum(t, len(path) - 1))
+        return np.asarray(path[np.minimum(t, len(path) - 1)])
 
     def path(self, process: Process, length: int, skip: int = 0) -> Floats:
         """What is added to the observations, in the data's units."""

@@ -8,7 +8,7 @@ from typing import ClassVar, get_args
 from pydantic import Field
 
 from spcflow.core.event import Event, EventType, Severity
-from spcflow.core.names import matches
+from spcflow.core.names import lineage, matches
 from spcflow.core.options import OneOrMore, Plugin
 
 
@@ -53,17 +53,18 @@ class Sink(Plugin):
     monitors: OneOrMore[str] | None = Field(
         None, description="Take only the events of monitors that fit these names or patterns."
     )
-    events: OneOrMore[EventType] | None = Field(None, description="Take only these types of event.")
+    events: OneOrMore[EventType] | None = Field(
+        None, description="Take only these types of event. The default is all but `warning`."
+    )
     severity: Severity = Field("info", description="Take only events of this severity or a higher one.")
 
     def takes(self, event: Event) -> bool:
         order = get_args(Severity)
-        family = event.monitor.split("/", 1)[0]
         return (
             order.index(event.severity) >= order.index(self.severity)
-            and (self.events is None or event.type in self.events)
+            and (event.type != "warning" if self.events is None else event.type in self.events)
             and (
-                self.monitors is None or any(matches(name, self.monitors) for name in (event.monitor, family))
+                self.monitors is None or any(matches(name, self.monitors) for name in lineage(event.monitor))
             )
         )
 

@@ -80,6 +80,11 @@ class MonitorSpec(Options):
     max_gap: int = Field(
         50, ge=1, description="After more missing samples in a row than this, the forecaster primes again."
     )
+    same_time: Literal["drop", "keep"] | None = Field(
+        None,
+        description="What becomes of a sample with the time of the one before. By default it is set aside as "
+        "a repeat, except in subgroups and from sources that never deliver a row twice.",
+    )
     stale_after: Duration | None = Field(None, description="Raise `stale` after this long with no value.")
     when: dict[str, Condition] = Field(
         {}, description="Watch only while these other fields pass their tests, and pause otherwise."
@@ -94,3 +99,19 @@ class MonitorSpec(Options):
         if self.every is None and "resample" in self.model_fields_set:
             raise ValueError("'resample' needs 'every', the spacing to resample to")
         return self
+
+    def watched(self, name: str) -> tuple[str, ...]:
+        """The fields and patterns that the entry called `name` watches."""
+        return self.fields or (self.field or name,)
+
+    def label_fields(self) -> list[tuple[str, str]]:
+        """The other fields that it reads as text, each after the key that names it."""
+        named = [("by", self.by), ("subgroup", self.subgroup.by if self.subgroup else None)]
+        named += [("when", field) for field in self.when]
+        named += [("baseline", field) for field in (self.baseline.where if self.baseline else ())]
+        return [(key, field) for key, field in named if field is not None]
+
+    def number_fields(self) -> list[tuple[str, str]]:
+        """The other fields that it reads as numbers, each after the key that names it."""
+        sizes = [("size", self.size)] if isinstance(self.size, str) else []
+        return sizes + [("model", field) for field in self.model.input_fields]

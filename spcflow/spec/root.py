@@ -7,13 +7,13 @@ from pydantic import Field, PrivateAttr
 
 from spcflow.core.errors import Fault, InputError
 from spcflow.core.event import Event
+from spcflow.core.names import lineage
 from spcflow.core.options import ByType
 from spcflow.core.sink import Sink
 from spcflow.core.source import Source
+from spcflow.spec.document import Document
 from spcflow.spec.monitor import MonitorSpec
 from spcflow.spec.service import ServiceSpec
-
-Location = tuple[str | int, ...]
 
 
 class Spec(ServiceSpec):
@@ -27,25 +27,32 @@ class Spec(ServiceSpec):
         default={"console": {"type": "console"}}, validate_default=True, description="Sinks, by name."
     )
 
-    _path: Path | None = PrivateAttr(None)
-    _lines: dict[Location, int] = PrivateAttr(default_factory=dict)
+    _document: Document = PrivateAttr(default_factory=Document)
+
+    def model_post_init(self, context: Any, /) -> None:
+        if context and "document" in context:
+            self._document = context["document"]
 
     @property
     def path(self) -> Path | None:
-        return self._path
+        return self._document.path
 
     def monitors_of(self, source: str) -> dict[str, MonitorSpec]:
         return {name: monitor for name, monitor in self.monitors.items() if monitor.source == source}
 
+    def entry_of(self, monitor: str) -> str:
+        """The key in `monitors` that a monitor comes from."""
+        return next((name for name in lineage(monitor) if name in self.monitors), monitor)
+
     def sinks_for(self, event: Event) -> list[str]:
         """The names of the sinks that should get this event."""
-        entry = self.monitors.get(event.monitor.split("/", 1)[0])
+        entry = self.monitors.get(self.entry_of(event.monitor))
         named = self.sinks if entry is None or entry.sinks is None else entry.sinks
         return [name for name in named if self.sinks[name].takes(event)]
 
     def locate(self, monitor: str, error: InputError) -> Fault:
         """A monitor's error, at its line of the spec unless it names a file of its own."""
         fault = error.fault
-        line = self._lines.get(("monitors", monitor.split("/", 1)[0]))
-        file, line = (fault.file, fault.line) if fault.file else (self._path, line)
+        line = self._document.line(("monitors", self.entry_of(monitor)))
+        file, line = (fault.file, fault.line) if fault.file else (self.path, line)
         return Fault(f"monitor '{monitor}': {fault.message}", file, line, fault.cure)

@@ -1,0 +1,154 @@
+"""One-step forecasts of ARIMA processes, exact from the first sample and across missing ones."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from spcflow.core.arrays import Floats, State, put_lanes, take_lanes
+from spcflow.core.process import Process
+
+# Variances are in units of the innovation's.
+_SETTLED = 1e-10
+"""With less doubt than this about its state, the Kalman filter is the fixed whitening filter."""
+_DIFFUSE = 1e9
+"""The least doubt about an integrated process that nothing has been seen of."""
+_UNINFORMED = 1e7
+"""A forecast with more variance than this is no forecast."""
+
+
+class Forecasts(NamedTuple):
+    """Arrays `[lanes, time]`."""
+
+    expected: Floats
+    """The forecast of each sample from those before it, in the data's units."""
+    deviation: Floats
+    """The standard deviation of that forecast's error, which is larger after missing samples."""
+    residuals: Floats
+    """The error over its deviation. NaN for a missing sample, or where there was nothing to go on."""
+    upcoming: Floats
+    """The forecast of the next sample, made at this one."""
+
+
+class Forecaster:
+    """A Kalman filter for each lane, in innovations form.
+
+    With `phi(B) (1 - B)^d = 1 + a1 B + ...` and `theta(B) = 1 + m1 B + ...`, the state `s` holds the
+    forecast first: `x = s[0] + e` and `s' = T s + (m - a) e`, where T has `-a` as its first column and ones
+    above its diagonal (Hannan and Deistler, The Statistical Theory of Linear Systems, 1.2).
+    """
+
+    def __init__(self, processes: Sequence[Process] | State) -> None:
+        """From a process for each lane, or from lanes of other forecasters' `coefficients`."""
+        self.coefficients = processes if isinstance(processes, dict) else _coefficients(processes)
+        self._ar, self._ma = self.coefficients["ar"], self.coefficients["ma"]
+
+    def start(self) -> State:
+        """Nothing seen yet: the doubt is `sum T^j g g' T'^j`, summed by doubling."""
+        lanes, order = self._ar.shape
+        gain = self._ma - self._ar
+        doubt = gain[:, :, None] * gain[:, None, :]
+        power = np.repeat(np.eye(order, k=1)[None], lanes, axis=0)
+        power[:, :, 0] -= self._ar
+        for _ in range(48):
+            growing = (np.abs(power).max(axis=(1, 2)) > 1e-12) & (doubt[:, 0, 0] < _DIFFUSE)
+            if not growing.any():
+                break
+            some = power[growing]
+            doubt[growing] += some @ doubt[growing] @ some.transpose(0, 2, 1)
+            power[growing] = some @ some
+        origin = self.coefficients["origin"].copy()
+        return {"forecast": np.zeros((lanes, order)), "doubt": doubt, "origin": origin}
+
+    def update(self, state: State, x: Floats) -> tuple[State, Forecasts]:
+        """Take in `x[lanes, time]`, with NaN for missing samples."""
+        state = {key: array.copy() for key, array in state.items()}
+        if (unplaced := np.isnan(state["origin"])).any() and x.size:
+            first = np.isnan(x).argmin(axis=1)
+            state["origin"][unplaced] = x[np.arange(len(x)), first][unplaced]
+        origin = state["origin"][:, None]
+        forecast, errors, variance = self._filter(state, x - origin)
+        forecast += origin
+        expected, deviation = forecast[:, :-1], np.sqrt(variance) * self.coefficients["sigma"][:, None]
+        if (blind := variance > _UNINFORMED).any():
+            expected, deviation = np.where(blind, np.nan, expected), np.where(blind, np.nan, deviation)
+        return state, Forecasts(expected, deviation, errors / deviation, forecast[:, 1:])
+
+    def _filter(self, state: State, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """Steps all lanes together for as long as that is cheaper than running each on its own."""
+        lanes, length = x.shape
+        forecast, errors, variance = np.empty((lanes, length + 1)), np.empty(x.shape), np.ones(x.shape)
+        t = 0
+        while t < length and (length - t <= lanes or np.count_nonzero(state["doubt"].any(axis=(1, 2))) > 2):
+            forecast[:, t] = state["forecast"][:, 0]
+            errors[:, t], variance[:, t] = x[:, t] - forecast[:, t], self._step(state, x[:, t])
+            t += 1
+        for lane in range(lanes if t < length else 0):
+            one = slice(lane, lane + 1)
+            own = take_lanes(state, one)
+            alone = Forecaster(take_lanes(self.coefficients, one))
+            alone._run(own, x[lane, t:], forecast[lane, t:], errors[lane, t:], variance[lane, t:])
+            put_lanes(state, one, own)
+        forecast[:, -1] = state["forecast"][:, 0]
+        return forecast, errors, variance
+
+    def _step(self, state: State, x: Floats) -> Floats:
+        """One sample for every lane. Returns the variance of its forecast."""
+        forecast, doubt = state["forecast"], state["doubt"]
+        missing = np.isnan(x)
+        error = np.where(missing, 0.0, x - forecast[:, 0])[:, None]
+        variance: Floats = 1.0 + doubt[:, 0, 0]
+        # The order of these sums is that of scipy's lfilter, so that `_run` gives the same bits.
+        seen = np.where(missing, forecast[:, 0], x)[:, None]
+        ahead = (_shifted(forecast) - self._ar * seen) + self._ma * error
+        if (unsettled := missing | doubt.any(axis=(1, 2))).any():
+            ar, before, total = self._ar[unsettled], doubt[unsettled], variance[unsettled, None]
+            gain = self._ma[unsettled] - ar
+            moved = _shifted(before) - ar[:, :, None] * before[:, :1, :]
+            weight = (moved[:, :, 0] + gain) / total * ~missing[unsettled, None]
+            moved = moved.transpose(0, 2, 1)
+            after = _shifted(moved) - ar[:, :, None] * moved[:, :1, :]
+            after += (
+                gain[:, :, None] * gain[:, None, :] - weight[:, :, None] * weight[:, None, :] * total[:, None]
+            )
+            doubt[unsettled] = after * (np.abs(after).max(axis=(1, 2), keepdims=True) > _SETTLED)
+            ahead[unsettled] += (weight - gain) * error[unsettled]
+        state["forecast"] = ahead
+        return variance
+
+    def _run(self, state: State, x: Floats, forecast: Floats, errors: Floats, variance: Floats) -> None:
+        """A long series of one lane: step by step while unsettled, else by the fixed filter."""
+        from scipy.signal import lfilter
+
+        ar, ma = np.r_[1.0, self._ar[0]], np.r_[1.0, self._ma[0]]
+        gaps = np.r_[np.flatnonzero(np.isnan(x)), len(x)]
+        t = 0
+        while t < len(x):
+            end = t if state["doubt"].any() else int(gaps[np.searchsorted(gaps, t)])
+            if end == t:
+                forecast[t] = state["forecast"][0, 0]
+                errors[t], variance[t] = x[t] - forecast[t], self._step(state, x[t : t + 1])[0]
+                t += 1
+            else:
+                errors[t:end], memory = lfilter(ar, ma, x[t:end], zi=-state["forecast"][0])
+                forecast[t:end] = x[t:end] - errors[t:end]
+                state["forecast"] = -memory[None]
+                t = end
+
+
+def _coefficients(processes: Sequence[Process]) -> State:
+    ar, ma = np.zeros((2, len(processes), max(1, *(process.shaping.order for process in processes))))
+    for lane, process in enumerate(processes):
+        numerator, denominator = process.shaping.padded()
+        ar[lane, : len(denominator) - 1], ma[lane, : len(numerator) - 1] = denominator[1:], numerator[1:]
+    sigma = np.array([process.sigma for process in processes], dtype=float)
+    # An integrated process is measured from its first sample, which keeps large levels precise.
+    origin = np.array([process.mean if process.stationary else np.nan for process in processes], dtype=float)
+    return {"ar": ar, "ma": ma, "sigma": sigma, "origin": origin}
+
+
+def _shifted(array: Floats) -> Floats:
+    """Each lane's rows moved up by one, with zeros coming in."""
+    moved = np.zeros_like(array)
+    moved[:, :-1] = array[:, 1:]
+    return moved

@@ -1,0 +1,132 @@
+"""Loads a spec, and reports all its faults at once."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from spcflow.core.errors import Fault, InputError, SpecError
+from spcflow.core.options import Options
+from spcflow.core.source import Source
+from spcflow.registry import Registry, default_registry
+from spcflow.spec.checks import blocks, check_fields, check_monitor, check_references
+from spcflow.spec.defaults import with_defaults, without_nulls
+from spcflow.spec.document import Document, Location, read_document
+from spcflow.spec.monitor import MonitorSpec
+from spcflow.spec.root import Spec
+from spcflow.spec.variables import Variables
+from spcflow.spec.wording import Complaint, complaints
+
+Block = TypeVar("Block", bound=Options)
+
+
+def load_spec(
+    path: str | Path,
+    registry: Registry | None = None,
+    *,
+    on_unreadable: Callable[[Fault], None] | None = None,
+) -> Spec:
+    """Raises `SpecError` with every fault.
+
+    With `on_unreadable`, the monitors' fields are also looked up in the data; it is told of each source
+    that cannot be read, which is no fault of the spec's.
+    """
+    registry = registry or default_registry()
+    document = read_document(Path(path))
+    if not isinstance(document.data, dict):
+        cure = "Start with 'monitors:', or let 'spcflow init DATA' write a spec."
+        raise SpecError([Fault("this is not a spec, which is a block of keys", path, 1, cure)])
+    variables = Variables(document, os.environ)
+    data = _expanded(variables.fill(document.data))
+    context = {"registry": registry, "folder": Path(path).absolute().parent, "document": document}
+    found = list(check_references(data))
+    spec = None
+    try:
+        spec = Spec.model_validate(data, context=context)
+    except ValidationError as error:
+        found += complaints(error, Spec, data, registry)
+    monitors = spec.monitors if spec else _sound(data, "monitors", MonitorSpec.model_validate, context)
+    for name, monitor in monitors.items():
+        found += check_monitor(name, monitor)
+    if on_unreadable:
+        sources = _sound(
+            data, "sources", lambda block, context: registry.validate(Source, block, context), context
+        )
+        found += _check_data(sources, monitors, on_unreadable)
+    faults = document.faults + list(_placed(found, document, variables))
+    if spec is None or faults:
+        raise SpecError(sorted(dict.fromkeys(faults), key=lambda fault: fault.line or 0))
+    return spec
+
+
+def monitor_spec(block: Mapping[str, Any], registry: Registry | None = None) -> MonitorSpec:
+    """One monitor from Python data, with the keys of a spec. Raises `SpecError`."""
+    registry, data = registry or default_registry(), without_nulls(dict(block))
+    try:
+        return MonitorSpec.model_validate(data, context={"registry": registry})
+    except ValidationError as error:
+        found = complaints(error, MonitorSpec, data, registry)
+        raise SpecError(Document().fault(*complaint) for complaint in found) from None
+
+
+def _expanded(data: dict[str, Any]) -> dict[str, Any]:
+    """With the defaults, and an only source, written into each monitor."""
+    data = {key: value for key, value in data.items() if not key.startswith("x-")}
+    sources = list(blocks(data, "sources"))
+    defaults = {"source": sources[0]} if len(sources) == 1 else {}
+    defaults |= data["defaults"] if isinstance(data.get("defaults"), dict) else {}
+    for section in ("sources", "monitors", "sinks"):
+        if isinstance(data.get(section), dict):
+            data[section] = {name: {} if block is None else block for name, block in data[section].items()}
+    if isinstance(monitors := data.get("monitors"), dict):
+        for name, block in monitors.items():
+            monitors[name] = with_defaults(block, defaults) if isinstance(block, dict) else block
+    return dict(without_nulls(data))
+
+
+def _sound(
+    data: Mapping[str, Any], section: str, validate: Callable[..., Block], context: Mapping[str, Any]
+) -> dict[str, Block]:
+    """The blocks of a section that have no fault of their own."""
+    sound = {}
+    for name, block in blocks(data, section).items():
+        try:
+            sound[name] = validate(data[section][name] or block, context=context)
+        except ValidationError:
+            continue
+    return sound
+
+
+def _check_data(
+    sources: Mapping[str, Source], monitors: Mapping[str, MonitorSpec], on_unreadable: Callable[[Fault], None]
+) -> Iterator[Complaint]:
+    for source_name, source in sources.items():
+        try:
+            available = source.fields()
+        except InputError as error:
+            on_unreadable(error.fault)
+            continue
+        for name, monitor in monitors.items():
+            if available is not None and monitor.source == source_name:
+                yield from check_fields(name, monitor, available)
+
+
+def _placed(found: list[Complaint], document: Document, variables: Variables) -> Iterator[Fault]:
+    for location, message, cure in found:
+        written = _as_written(location, document)
+        if (
+            not any(unfilled[: len(written)] == written for unfilled in variables.unfilled)
+            or "key" in message
+        ):
+            yield document.fault(written, variables.conceal(message, written), cure)
+
+
+def _as_written(location: Location, document: Document) -> Location:
+    """A monitor's key may have been written under `defaults`."""
+    if location[:1] != ("monitors",) or len(location) < 3 or location in document.lines:
+        return location
+    inherited = ("defaults", *location[2:])
+    whole_block = inherited[:2] in document.lines and location[:3] not in document.lines
+    return inherited if whole_block or inherited in document.lines else location
