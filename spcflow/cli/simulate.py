@@ -49,7 +49,8 @@ def command(spec_path: Path | None, source: str | None, output: TextIO, as_json:
     Options override the spec's. A real-time source is written at once.
     """
     block = _from_spec(spec_path, source) if spec_path else {}
-    block |= {key: value for key, value in given.items() if value not in (None, ())}
+    given |= {key: list(given[key]) or None for key in ("shifts", "fields")}
+    block |= {key: value for key, value in given.items() if value is not None}
     registry = default_registry()
     try:
         simulated = Simulate.model_validate(block, context={"registry": registry})

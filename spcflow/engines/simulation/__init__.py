@@ -42,7 +42,7 @@ class Simulation(Engine):
     def run_length(self, problem: Problem, limit: float) -> RunLength:
         return self._study(problem).run_length(limit)
 
-    def find_limit(self, problem: Problem, target: Target) -> float:
+    def find_limit(self, problem: Problem, target: Target, near: float | None = None) -> float:
         return calibrate(self._study(problem), target)[0]
 
     def calibrate(self, problem: Problem, target: Target) -> tuple[float, RunLength]:
