@@ -2,7 +2,8 @@
 
 from spcflow.core.hooks import hookimpl
 from spcflow.core.model import Model
-from spcflow.models.arima import Ar1Noise, Arima, Auto, Iid, Ima
+from spcflow.models.arima import Arima, Auto
+from spcflow.models.simple import Ar1Noise, Iid, Ima
 
 
 @hookimpl

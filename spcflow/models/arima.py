@@ -1,135 +1,169 @@
-"""ARIMA models, and their special cases that have names of their own."""
+"""ARIMA models, of a given order or of the one that the baseline supports best."""
 
 from __future__ import annotations
 
-import math
-from typing import Annotated, ClassVar
+from dataclasses import replace
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from spcflow.core.baseline import Baseline
+from spcflow.core.errors import DesignError
 from spcflow.core.filter import largest_root, polynomial
-from spcflow.core.model import Fit, Model
 from spcflow.core.options import OneOrMore
-from spcflow.core.process import Process, WanderingMean
+from spcflow.core.process import Process
+from spcflow.models.evidence import Evidence
+from spcflow.models.gaussian import Gaussian
 
-MAX_ORDER = 100
+MAX_ORDER = 200
 MAX_DIFFERENCES = 5
+_UNKNOWN_ORDER = 5
+"""Stands for the coefficients of an order that is yet to be chosen, in the count of unknowns."""
 
 Lags = Annotated[int, Field(ge=0, le=MAX_ORDER)]
 Differences = Annotated[int, Field(ge=0, le=MAX_DIFFERENCES)]
-
-
-class Gaussian(Model):
-    def fit(self, baseline: Baseline) -> Fit:
-        if self.given:
-            return Fit(self)
-        raise NotImplementedError
-
-
-class Iid(Gaussian):
-    """Independent samples about a fixed mean, as classical charts assume."""
-
-    name: ClassVar[str] = "iid"
-
-    mean: float | None = Field(None, description="The mean.")
-    sigma: float | None = Field(None, gt=0, description="The standard deviation.")
-
-    @property
-    def given(self) -> bool:
-        return self.mean is not None and self.sigma is not None
-
-    def process(self) -> Process:
-        return Process(mean=self.mean or 0.0, sigma=self.sigma or 1.0)
+Coefficients = Annotated[OneOrMore[float], Field(max_length=MAX_ORDER)]
 
 
 class Arima(Gaussian):
-    """An ARIMA(p, d, q) process: `phi(B) (1 - B)^d (x - mean) = theta(B) a`."""
+    """An ARIMA(p, d, q) process: `phi(B) (1 - B)^d (x - mean) = theta(B) a`.
+
+    Signs are Box and Jenkins's: `x[t] - phi x[t-1] = a[t] - theta a[t-1]`.
+    """
 
     name: ClassVar[str] = "arima"
 
-    order: tuple[Lags, Differences, Lags] | None = Field(None, description="`[p, d, q]`.")
-    phi: OneOrMore[float] | None = Field(None, description="Autoregressive coefficients.")
-    d: Differences | None = Field(None, description="How many times the signal is differenced.")
-    theta: OneOrMore[float] | None = Field(None, description="Moving-average coefficients.")
-    ma: OneOrMore[float] | None = Field(None, description="`theta` with the opposite sign.")
-    mean: float | None = Field(None, description="The mean.")
+    order: tuple[Lags, Differences, Lags] | None = Field(
+        None,
+        description="`[p, d, q]`, for coefficients that are to be fitted. With no order, coefficients or "
+        "`sigma`, p and q are chosen by BIC.",
+    )
+    phi: Coefficients | None = Field(None, description="Autoregressive coefficients.")
+    d: Differences | None = Field(None, description="How often the signal is differenced. The default is 0.")
+    theta: Coefficients | None = Field(None, description="Moving-average coefficients.")
+    ma: Coefficients | None = Field(None, description="`theta` in the opposite sign, of R and statsmodels.")
+    mean: float | None = Field(
+        None, description="The mean. An integrated process has none, and this is where a simulation starts."
+    )
     sigma: float | None = Field(None, gt=0, description="The innovation's standard deviation.")
+    estimator: Literal["boyles"] | None = Field(
+        None, description="`boyles` fits the order [1, 0, 0] to a baseline whose level shifts."
+    )
 
-    @field_validator("phi", "theta", "ma")
+    @field_validator("phi")
     @classmethod
-    def _is_stable(cls, values: tuple[float, ...] | None, info: ValidationInfo) -> tuple[float, ...] | None:
-        if (
-            values
-            and largest_root(polynomial(-v if info.field_name == "ma" else v for v in values)) >= 1 - 1e-9
-        ):
-            raise ValueError("not stationary" if info.field_name == "phi" else "not invertible")
-        return values
+    def _is_stationary(cls, phi: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if phi and (root := largest_root(polynomial(phi))) > 1 - 1e-9:
+            raise ValueError(
+                f"these coefficients are not stationary: their polynomial has an inverse root of size "
+                f"{root:.4g}, and all must be below 1, or the process would never return to its mean. A "
+                "single phi must lie between -1 and 1. For a level that wanders, use 'd: 1'"
+            )
+        return phi
+
+    @field_validator("theta", "ma")
+    @classmethod
+    def _is_invertible(
+        cls, given: tuple[float, ...] | None, info: ValidationInfo
+    ) -> tuple[float, ...] | None:
+        sign = -1 if info.field_name == "ma" else 1
+        if given and (root := largest_root(polynomial(sign * c for c in given))) > 1 - 1e-9:
+            raise ValueError(
+                f"these coefficients are not invertible: their polynomial has an inverse root of size "
+                f"{root:.4g}, and all must be below 1, or forecast errors would never settle. A single "
+                "coefficient must lie between -1 and 1. Mind the sign: 'theta' is subtracted, as by Box and "
+                "Jenkins, and 'ma' is added, as in R and statsmodels"
+            )
+        return given
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.theta is not None and self.ma is not None:
+            raise ValueError("'ma' is 'theta' with the opposite sign; keep one of them")
+        p, d, q = self._order
+        for key, size in (("phi", p), ("theta", q), ("ma", q)):
+            if (given := getattr(self, key)) is not None and len(given) != size:
+                raise ValueError(
+                    f"the order {[p, d, q]} needs {size} of '{key}', not {len(given)}; change or drop one"
+                )
+        if self.d is not None and self.d != d:
+            raise ValueError(f"'d' is {self.d} but the order has d = {d}; keep one of them")
+        if self.estimator and (p, d, q) != (1, 0, 0):
+            raise ValueError("Boyles's estimator fits an AR(1) process; give 'order: [1, 0, 0]'")
+        return self
 
     @property
-    def given(self) -> bool:
-        p, d, q = self.order or (0, self.d or 0, 0)
-        return (
-            self.sigma is not None
-            and (self.mean is not None or d > 0)
-            and not (p and self.phi is None)
-            and not (q and self.theta is None and self.ma is None)
+    def _theta(self) -> tuple[float, ...] | None:
+        return self.theta if self.ma is None else tuple(-c for c in self.ma)
+
+    @property
+    def _order(self) -> tuple[int, int, int]:
+        if self.estimator and self.order is None and self.phi is None:
+            return 1, self.d or 0, len(self._theta or ())
+        return self.order or (len(self.phi or ()), self.d or 0, len(self._theta or ()))
+
+    @property
+    def _open(self) -> bool:
+        """Whether p and q are left to the baseline."""
+        return all(key is None for key in (self.order, self.phi, self._theta, self.sigma, self.estimator))
+
+    @property
+    def unknowns(self) -> int:
+        p, d, q = self._order
+        coefficients = _UNKNOWN_ORDER if self._open else p * (self.phi is None) + q * (self._theta is None)
+        return coefficients + (self.mean is None and not d) + (self.sigma is None)
+
+    def process(self) -> Process:
+        return Process(self.phi or (), self._order[1], self._theta or (), self.mean or 0.0, self.sigma or 1.0)
+
+    def estimate(self, evidence: Evidence) -> Process:
+        from spcflow.models import estimation, selection
+
+        form = estimation.Form(*self._order, self.phi, self._theta, self.mean, self.sigma)
+        if self.estimator:
+            return estimation.estimate_boyles(evidence.values, form)
+        if not self._open:
+            return estimation.estimate(evidence, form)
+        if near := evidence.near:
+            return estimation.estimate(evidence, replace(form, p=len(near.phi), q=len(near.theta)))
+        return selection.choose(evidence.values, form)
+
+    def resolved(self, process: Process) -> Arima:
+        mean = process.mean if process.stationary else self.mean
+        estimates = {"phi": process.phi, "d": process.d, "theta": process.theta, "sigma": process.sigma}
+        return self.model_copy(
+            update={**estimates, "mean": mean, "order": None, "ma": None, "estimator": None}
         )
-
-    def process(self) -> Process:
-        d = self.order[1] if self.order else self.d or 0
-        theta = self.theta or tuple(-c for c in self.ma or ())
-        return Process(self.phi or (), d, theta, self.mean or 0.0, self.sigma or 1.0)
-
-
-class Ima(Gaussian):
-    """A level that wanders without bound, best forecast by an EWMA: ARIMA(0, 1, 1), `theta = 1 - lambda`."""
-
-    name: ClassVar[str] = "ima"
-
-    weight: float | None = Field(None, alias="lambda", ge=0, lt=2, description="The EWMA's weight.")
-    sigma: float | None = Field(None, gt=0, description="The innovation's standard deviation.")
-
-    @property
-    def given(self) -> bool:
-        return self.weight is not None and self.sigma is not None
-
-    def process(self) -> Process:
-        if not self.weight:
-            return Process(sigma=self.sigma or 1.0)
-        return Process(d=1, theta=(1 - self.weight,), sigma=self.sigma or 1.0)
-
-
-class Ar1Noise(Gaussian):
-    """An AR(1) mean seen through white noise."""
-
-    name: ClassVar[str] = "ar1_noise"
-
-    phi: float | None = Field(None, gt=-1, lt=1, description="The mean's autocorrelation.")
-    psi: float | None = Field(None, ge=0, le=1, description="The mean's share of the variance.")
-    mean: float | None = Field(None, description="The long-run mean.")
-    process_sigma: float | None = Field(None, gt=0, description="The samples' standard deviation.")
-
-    @property
-    def given(self) -> bool:
-        return None not in (self.phi, self.psi, self.mean, self.process_sigma)
-
-    def process(self) -> Process:
-        phi, psi = self.phi or 0.0, self.psi or 0.0
-        lag0, lag1 = psi * (1 - phi**2) + (1 + phi**2) * (1 - psi), phi * (1 - psi)
-        variance = (lag0 + math.sqrt(lag0**2 - 4 * lag1**2)) / 2
-        sigma = (self.process_sigma or 1.0) * math.sqrt(variance)
-        return Process((phi,), 0, (lag1 / variance,), self.mean or 0.0, sigma, WanderingMean(phi, psi))
 
 
 class Auto(Gaussian):
     """The ARIMA model that the baseline supports best, stationary if the data allows."""
 
     name: ClassVar[str] = "auto"
+    independent: ClassVar[bool | None] = None
 
     @property
-    def given(self) -> bool:
-        return False
+    def unknowns(self) -> int:
+        return _UNKNOWN_ORDER
 
     def process(self) -> Process:
-        raise ValueError("fit the model first")
+        raise DesignError("the model 'auto' has to be fitted", cure="Give a baseline, or a model in full.")
+
+    def estimate(self, evidence: Evidence) -> Process:
+        from spcflow.models import selection
+
+        if evidence.near:
+            return Arima(d=evidence.near.d).estimate(evidence)
+        return selection.choose(evidence.values)
+
+    def resolved(self, process: Process) -> Arima:
+        return Arima().resolved(process)
+
+    def remarks(self, process: Process) -> tuple[str, ...]:
+        if process.stationary:
+            return ()
+        return (
+            "The baseline shows no return to a mean, so an integrated model was chosen. The chart follows a "
+            "slow drift and signals on sudden changes; a shift is measured in innovations, and shows only "
+            "until the forecast has caught up. To hold the signal to a fixed mean, give "
+            "'model: {type: arima, d: 0}'.",
+        )

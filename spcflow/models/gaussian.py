@@ -1,0 +1,83 @@
+"""What the built-in models share: seasonal and input terms, and the way from a baseline to options."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Self
+
+import numpy as np
+from pydantic import Field
+
+from spcflow.core.arrays import Floats
+from spcflow.core.baseline import Baseline
+from spcflow.core.errors import DataError
+from spcflow.core.model import Effects, Fit, Model
+from spcflow.core.process import Process
+from spcflow.models.evidence import Evidence, require_samples
+from spcflow.models.terms import Inputs, Seasons, Terms
+
+
+class Gaussian(Model):
+    """A model whose parameters are found by exact Gaussian maximum likelihood."""
+
+    season: Seasons | None = Field(None, description="Fixed cycles: each a period, or a block with one.")
+    inputs: Inputs | None = Field(
+        None, description="Other fields that move the signal: their names, or a block for each name."
+    )
+
+    @property
+    @abstractmethod
+    def unknowns(self) -> int:
+        """How many of the process's parameters are left out."""
+
+    @abstractmethod
+    def estimate(self, evidence: Evidence) -> Process:
+        """The process that fits best."""
+
+    @abstractmethod
+    def resolved(self, process: Process) -> Gaussian:
+        """The fully given model of an estimated process."""
+
+    def remarks(self, process: Process) -> tuple[str, ...]:
+        """What a person should know of an estimate."""
+        return ()
+
+    @property
+    def given(self) -> bool:
+        seasons, inputs = self.season or (), (self.inputs or {}).values()
+        return not self.unknowns and all(s.given for s in seasons) and all(i.given for i in inputs)
+
+    @property
+    def input_fields(self) -> tuple[str, ...]:
+        return tuple(self.inputs or ())
+
+    def effects(self) -> Effects | None:
+        return Terms(self.season or (), self.inputs or {}) if self.season or self.inputs else None
+
+    def fit(self, baseline: Baseline) -> Fit:
+        if self.given:
+            return Fit(self)
+        require_samples(baseline.values, self.unknowns)
+        terms = {}
+        if self.season or self.inputs:
+            from spcflow.models.regression import Regression
+
+            regression = Regression(baseline, self.season or (), self.inputs or {}, vars(self).get("mean"))
+            process = regression.fit(self.estimate, self.unknowns)
+            seasons, inputs = regression.terms()
+            terms = {"season": seasons or None, "inputs": inputs or None}
+        else:
+            process = self.estimate(Evidence(baseline.values))
+        if not process.sigma > np.spacing(np.nanmax(np.abs(baseline.values))):
+            raise DataError(
+                "the model explains the baseline exactly, which leaves no variation to set limits by",
+                cure="Take a baseline of real measurements, or give the model's sigma.",
+            )
+        return Fit(self.resolved(process).model_copy(update=terms), self.remarks(process))
+
+    def refit(self, values: Floats, near: Process) -> Process:
+        return self.estimate(Evidence(values, near=near, rough=True)) if self.unknowns else near
+
+    def filled(self, **estimates: object) -> Self:
+        """A copy with these values for the options that are left out."""
+        return self.model_copy(update={k: v for k, v in estimates.items() if getattr(self, k) is None})

@@ -1,0 +1,240 @@
+"""Fitting of seasonal and input terms, jointly with the noise that they leave."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from spcflow.core.arrays import Floats
+from spcflow.core.baseline import Baseline
+from spcflow.core.errors import DataError, did_you_mean
+from spcflow.core.process import Process
+from spcflow.models.estimation import Form, estimate
+from spcflow.models.evidence import Evidence, require_samples
+from spcflow.models.likelihood import Likelihood, polynomials
+from spcflow.models.terms import Input, Season, clock_of
+
+MOST_HARMONICS = 24
+LONGEST_DELAY = 30
+MOST_WEIGHTS = 4
+_DECAYS = (0.0, 0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)
+
+
+@dataclass
+class _SeasonTerm:
+    asked: Season
+    baseline: Baseline
+    harmonics: int = 1
+    weights: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        cycles = self.asked.cycles(*clock_of(self.baseline))
+        cycles = cycles[np.isfinite(cycles)]
+        if len(cycles) < 2:
+            raise DataError(
+                f"a season of {self.asked.period} needs samples with dates",
+                cure="Name the source's 'time' column, or give the period as a number of samples.",
+            )
+        step = float(np.median(np.diff(cycles)))
+        if not self.asked.given and (np.ptp(cycles) + step < 0.999 or step > 0.501):
+            raise DataError(
+                f"the baseline covers {np.ptp(cycles) + step:.2g} cycles of the season {self.asked.period}, "
+                f"in {len(cycles)} samples",
+                cure="It needs a whole cycle at least, with two samples or more in each.",
+            )
+        self._most = max(1, min(MOST_HARMONICS, int(0.5001 / max(step, 1e-9)), len(cycles) // 10))
+        self.harmonics = self.asked.harmonics or len(self.asked.cos or ()) or 1
+
+    def columns(self) -> Floats:
+        return self.asked.waves(*clock_of(self.baseline), self.harmonics)
+
+    def shape(self, rest: Floats, process: Process) -> None:
+        """Choose the number of harmonics."""
+        if self.asked.harmonics is None:
+            score = _subset_bic(rest, process, self.asked.waves(*clock_of(self.baseline), self._most))
+            self.harmonics = min(range(1, self._most + 1), key=lambda k: score(slice(2 * k)))
+
+    def tune(self, rest: Floats, process: Process) -> None:
+        pass
+
+    def fitted(self) -> Season:
+        cos, sin = map(tuple, self.weights.reshape(-1, 2).T.tolist())
+        return self.asked.model_copy(update={"cos": cos, "sin": sin, "harmonics": self.harmonics})
+
+
+@dataclass
+class _InputTerm:
+    name: str
+    asked: Input
+    baseline: Baseline
+    weights: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        if self.name not in self.baseline.inputs:
+            cure = did_you_mean(self.name, self.baseline.inputs)
+            raise DataError(f"the baseline has no input field '{self.name}'", cure=cure)
+        self.field = self.baseline.inputs[self.name]
+        present = self.field[np.isfinite(self.field)]
+        if self.asked.weights is None and not (len(present) and np.ptp(present)):
+            raise DataError(
+                f"the input '{self.name}' does not vary in the baseline, so its effect cannot be found",
+                cure="Take a baseline in which it moves, or give its 'weights'.",
+            )
+        self.center = self.asked.center or 0.0
+        if self.asked.center is None and self.asked.weights is None:
+            self.center = float(present.mean())
+        self.lags = self.asked.delays or (0,)
+        self.decay = self.asked.decay if isinstance(self.asked.decay, float) else 0.0
+
+    def _response(self, field: Floats, lags: Sequence[int], weights: Sequence[float], decay: float) -> Floats:
+        term = Input(lags=tuple(lags), weights=tuple(weights), decay=decay, center=self.center)
+        return term.respond(term.start(), field)[1]
+
+    def columns(self, decay: float | None = None) -> Floats:
+        """A row for each weight that is to be fitted; else the whole effect."""
+        rows = [self.asked.weights] if self.asked.weights else np.eye(len(self.lags)).tolist()
+        decay = self.decay if decay is None else decay
+        return np.array([self._response(self.field, self.lags, row, decay) for row in rows])
+
+    def shape(self, rest: Floats, process: Process) -> None:
+        """Choose the delay, the number of weights, and whether the effect decays."""
+        if self.asked.delays:
+            return
+        reach = min(LONGEST_DELAY + MOST_WEIGHTS, max(len(rest) // 8, 1))
+        present = np.flatnonzero(np.isfinite(self.field))
+        filled = np.interp(np.arange(-reach, len(rest)), present, self.field[present])
+        spans = [(a, b) for a in range(reach) for b in range(a + 1, min(a + MOST_WEIGHTS, reach) + 1)]
+        trials = []
+        for decay in (self.decay,) if isinstance(self.asked.decay, float) else _DECAYS:
+            response = self._response(filled, (0,), (1.0,), decay)
+            lagged = np.array([response[reach - lag :][: len(rest)] for lag in range(reach)])
+            score, cost = _subset_bic(rest, process, lagged), bool(decay) * math.log(len(rest))
+            trials += [(score(slice(*span)) + cost, span, decay) for span in spans]
+        _, span, self.decay = min(trials)
+        self.lags = tuple(range(*span))
+
+    def tune(self, rest: Floats, process: Process) -> None:
+        """Fit the decay."""
+
+        def deviance(decay: float) -> float:
+            columns = self.columns(decay)
+            left, free = (rest - columns[0], None) if self.asked.weights else (rest, columns)
+            likelihood = Likelihood(left, process.d, None, free)
+            return likelihood.deviance(likelihood.solve_for(process))
+
+        if self.asked.decay == "auto" or (self.asked.decay is None and self.decay):
+            self.decay = float(minimize_scalar(deviance, bounds=(0, 0.999), options={"xatol": 1e-4}).x)
+
+    def fitted(self) -> Input:
+        weights = self.asked.weights or tuple(self.weights.tolist())
+        return Input(lags=self.lags, weights=weights, decay=self.decay, center=self.center)
+
+
+class Regression:
+    """Finds the terms' shapes by BIC, and their weights by exact maximum likelihood.
+
+    The weights are concentrated out of the noise's likelihood. Fitting them in turn with the noise would
+    fail under feedback, where the input is a function of the noise's past.
+    """
+
+    def __init__(
+        self, baseline: Baseline, seasons: Sequence[Season], inputs: Mapping[str, Input], mean: float | None
+    ) -> None:
+        self._values, self._mean = baseline.values, mean
+        self._seasons = [_SeasonTerm(season, baseline) for season in seasons]
+        self._inputs = [_InputTerm(name, term, baseline) for name, term in inputs.items()]
+        self._terms: list[_SeasonTerm | _InputTerm] = [*self._seasons, *self._inputs]
+        self._baseline = baseline
+
+    def terms(self) -> tuple[tuple[Season, ...], dict[str, Input]]:
+        seasons = tuple(term.asked if term.asked.given else term.fitted() for term in self._seasons)
+        return seasons, {term.name: term.fitted() for term in self._inputs}
+
+    def fit(self, estimator: Callable[[Evidence], Process], unknowns: int) -> Process:
+        """Set the terms' parameters, and return the process of the noise."""
+        process = Process()
+        for _ in range(2):
+            self._weigh(process, unknowns)
+            process = self._pilot()
+            self._improve(process, unknowns, reshape=True)
+        process = self._pilot()
+        for attempt in range(3):
+            before = self._weigh(process, unknowns)
+            process = estimator(Evidence(self._noise()))
+            for _ in range(10):
+                process = estimator(Evidence(self._noise(), self._free(), process))
+                deviance, before = before, self._improve(process, unknowns, reshape=False)
+                if abs(deviance - before) < 1e-3:
+                    break
+            if attempt < 2:
+                self._improve(process, unknowns, reshape=True)
+        return estimator(Evidence(self._noise(), near=process))
+
+    def _pilot(self) -> Process:
+        """A long autoregression, which stands for noise of any kind."""
+        noise = self._noise()
+        order = min(max(int(np.isfinite(noise).sum()) // 20, 1), 8)
+        return estimate(Evidence(noise, self._free()), Form(order))
+
+    def _improve(self, process: Process, unknowns: int, reshape: bool) -> float:
+        deviance = self._weigh(process, unknowns)
+        for term in self._terms:
+            if not term.asked.given:
+                rest = self._noise(but=term)
+                if reshape:
+                    term.shape(rest, process)
+                term.tune(rest, process)
+                deviance = self._weigh(process, unknowns)
+        return deviance
+
+    def _free(self) -> Floats:
+        rows = [term.columns() for term in self._terms if self._known(term) is None]
+        return np.vstack([np.empty((0, len(self._values))), *rows])
+
+    def _known(self, term: _SeasonTerm | _InputTerm) -> Floats | None:
+        """The effect of a term whose weights are given."""
+        if isinstance(term, _InputTerm):
+            return term.columns()[0] if term.asked.weights else None
+        return term.asked.effect(*clock_of(self._baseline)) if term.asked.given else None
+
+    def _noise(self, but: object = None) -> Floats:
+        noise = self._values.copy()
+        for term in self._terms:
+            if term is not but:
+                known = self._known(term)
+                noise -= np.dot(term.weights, term.columns()) if known is None else known
+        return noise
+
+    def _weigh(self, process: Process, unknowns: int) -> float:
+        """Set the weights by generalised least squares, and return the deviance."""
+        free, values = self._free(), self._values.copy()
+        for term in self._terms:
+            values -= 0.0 if (known := self._known(term)) is None else known
+        require_samples(values + 0 * free.sum(axis=0), unknowns + len(free))
+        likelihood = Likelihood(values, process.d, self._mean, free)
+        solution = likelihood.solve_for(process)
+        weights = solution.weights
+        for term in self._terms:
+            if self._known(term) is None:
+                term.weights, weights = np.split(weights, [len(term.columns())])
+        return likelihood.deviance(solution)
+
+
+def _subset_bic(values: Floats, process: Process, columns: Floats) -> Callable[[slice], float]:
+    """The BIC of the regression of `values` on any run of the columns, with this noise."""
+    white = Likelihood(values, process.d, None, columns).whiten(*polynomials(process))[0]
+    levels = np.linalg.qr(white[1 : -len(columns)].T)[0]
+    white = white - white @ levels @ levels.T
+    white /= np.linalg.norm(white, axis=1, keepdims=True) + 1e-300
+    y, design = white[0], white[-len(columns) :]
+    gram, products, count = design @ design.T, design @ y, int(np.isfinite(values).sum())
+
+    def bic(run: slice) -> float:
+        explained = products[run] @ np.linalg.lstsq(gram[run, run], products[run], rcond=1e-12)[0]
+        return count * math.log(max(1 - explained, 1e-15)) + len(products[run]) * math.log(count)
+
+    return bic
