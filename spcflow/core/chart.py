@@ -5,12 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Protocol, TypeAlias
 
 import numpy as np
 from pydantic import Field
 
-from spcflow.core.arrays import Floats, Ints, State, put_lanes, take_lanes
+from spcflow.core.arrays import Bools, Floats, Ints, State, put_lanes, take_lanes
 from spcflow.core.baseline import Baseline
 from spcflow.core.model import Model
 from spcflow.core.options import Plugin
@@ -18,6 +18,11 @@ from spcflow.core.points import Input, Points
 from spcflow.core.process import Setting
 from spcflow.core.search import Search
 from spcflow.core.shift import Shift
+
+Watched: TypeAlias = Literal["mean", "spread"]
+
+CERTAIN = 10.0
+"""The score of a signal that comes whatever the limit, such as eight in a row on one side."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class Limits:
     lower: float | None
     center: float
     upper: float | None
+    warning_lower: float | None = None
+    warning_upper: float | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,8 @@ class Verdict:
     """Positive where the score points up and negative where down, if the chart knows."""
     reason: Ints | None = None
     """Which of the scorer's `reasons` gave the score."""
+    warning: Bools | None = None
+    """Where the point is past the chart's warning limit, if it has one."""
 
 
 class Scorer(ABC):
@@ -57,8 +66,12 @@ class Scorer(ABC):
     """Points after a cold start in mid-process in which a signal would be the chart's own doing."""
     reasons: tuple[str, ...] = ()
     """The names of its rules or members."""
-    watches: Literal["mean", "spread"] = "mean"
+    reason_key: str = "rule"
+    """The field of an alarm that holds the reason."""
+    watches: Watched = "mean"
     """What a signal says has changed."""
+    widest: float | None = None
+    """The widest limit worth trying: past it, signals come regardless of the limit or cannot come at all."""
     sharing_key: Hashable | None = None
     """Scorers with equal keys score alike, so their monitors can share an update as lanes."""
 
@@ -106,6 +119,10 @@ class Scorer(ABC):
             done, reach = done + taken, 2 * taken
         return state, _join(parts) if parts else Verdict(np.empty((len(x), 0)))
 
+    def watching(self, reason: int) -> Watched:
+        """What a signal for this reason says has changed."""
+        return self.watches
+
     def limits(self, limit: float) -> Limits | None:
         """The limits on the charted statistic in the data's units, where that has a meaning."""
         return None
@@ -114,11 +131,18 @@ class Scorer(ABC):
 def _join(parts: Sequence[Verdict]) -> Verdict:
     sides = [part.side for part in parts if part.side is not None]
     reasons = [part.reason for part in parts if part.reason is not None]
+    warnings = [part.warning for part in parts if part.warning is not None]
     return Verdict(
         np.hstack([part.score for part in parts]),
         np.hstack(sides) if sides else None,
         np.hstack(reasons) if reasons else None,
+        np.hstack(warnings) if warnings else None,
     )
+
+
+class Designer(Protocol):
+    def __call__(self, chart: Chart, share: float) -> Chart:
+        """The chart designed on its own, limit and all, to this share of the false-alarm rate."""
 
 
 class Chart(Plugin):
@@ -140,6 +164,10 @@ class Chart(Plugin):
         """Set the parameters left out that come from the model or the data rather than from a shift."""
         return self
 
+    def design_parts(self, designer: Designer) -> Chart:
+        """For a chart that is made of others: design those."""
+        return self
+
     def all_round(self) -> Chart:
         """Set the parameters left out that have an all-round value, for when no shift is given."""
         return self
@@ -147,3 +175,7 @@ class Chart(Plugin):
     def search(self, setting: Setting, shifts: Sequence[Shift]) -> Search[Chart] | None:
         """How to look for the best values of the parameters still left out, if any are."""
         return None
+
+    def with_limit(self, limit: float) -> Chart:
+        """The finished chart, which signals just as this one does at that limit."""
+        return self.model_copy(update={"limit": limit})

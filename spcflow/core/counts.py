@@ -58,11 +58,13 @@ def draw_counts(
     return np.asarray(random.poisson(random.gamma(means / extra, extra) if extra > 0 else means), dtype=float)
 
 
-def count_tails(counts: Counts, rates: Floats, size: float, dispersion: float, low: int, high: int) -> Floats:
+def count_tails(
+    counts: Counts, rates: Floats, size: float, dispersion: float, low: float, high: float
+) -> Floats:
     """`P(X <= low) + P(X > high)` at each of `rates`, for a sample of this size."""
     from scipy import special
 
-    extra = dispersion - 1
+    extra, high = dispersion - 1, min(high, 1e12)
     if counts.family == "binomial":
         n, low, high = round(size), min(low, round(size)), min(high, round(size))
         if extra > 0:
@@ -79,7 +81,7 @@ def count_tails(counts: Counts, rates: Floats, size: float, dispersion: float, l
     return np.minimum(np.zeros_like(rates) + below + above, 1.0)
 
 
-def _beta_binomial_tails(rates: Floats, n: int, dispersion: float, low: int, high: int) -> Floats:
+def _beta_binomial_tails(rates: Floats, n: int, dispersion: float, low: float, high: float) -> Floats:
     from scipy.special import betaln
 
     a, b = _beta_shapes(rates, np.array(float(n)), dispersion)

@@ -42,6 +42,8 @@ class Model(Plugin):
     """How a signal behaves in control. A parameter that is given is kept; one left out is fitted."""
 
     kind: ClassVar[str] = "model"
+    independent: ClassVar[bool | None] = False
+    """Whether it takes the samples to be independent; None if it leaves that to the data."""
 
     @property
     @abstractmethod

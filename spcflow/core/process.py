@@ -25,6 +25,8 @@ class Counts:
 
     family: Literal["binomial", "poisson"]
     rate: float
+    dispersion: float = 1.0
+    """Their variance over that of the family's plain law."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,8 @@ class Sampling:
     """For counts: the items or units inspected for each sample (the mean, where it varies)."""
     interval: float | None = None
     """Seconds between samples, where known."""
+    sizes: tuple[float, ...] = ()
+    """For counts whose samples vary in size: equally likely sizes."""
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ class Plan:
         return cls(
             registry.validate(Model, document["model"]),
             registry.validate(Chart, document["chart"]),
-            Sampling(**document["sampling"]),
+            Sampling(**{**document["sampling"], "sizes": tuple(document["sampling"]["sizes"])}),
             Transform(**document["transform"]) if document["transform"] else None,
             document["hold"],
         )
