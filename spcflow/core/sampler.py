@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from spcflow.core.arrays import Floats, Ints, State, take_lanes
 from spcflow.core.counts import draw_counts, sample_sizes, shifted_rates
@@ -17,13 +18,14 @@ from spcflow.core.points import Points
 from spcflow.core.process import Counts, Process, Setting
 from spcflow.core.shift import Shift
 
+FURTHEST = 8.0
+
 
 class Noise(Protocol):
-    """The next `length` random numbers of each of the numbered lanes, `[lanes, length]`."""
+    """Where a sampler's random numbers come from."""
 
-    def normal(self, lanes: Ints, length: int) -> Floats: ...
-
-    def uniform(self, lanes: Ints, length: int) -> Floats: ...
+    def normal(self, lanes: Ints, length: int) -> Floats:
+        """The next `length` normal numbers of each of the numbered lanes, `[lanes, length]`."""
 
     @property
     def generator(self) -> np.random.Generator:
@@ -39,8 +41,42 @@ class SeededNoise:
     def normal(self, lanes: Ints, length: int) -> Floats:
         return self.generator.standard_normal((length, len(lanes))).T
 
-    def uniform(self, lanes: Ints, length: int) -> Floats:
-        return self.generator.random((length, len(lanes))).T
+
+class Replayed:
+    """Lane `i` reads a ring of numbers from `starts[i]` on, whichever other lanes still run."""
+
+    def __init__(self, ring: Floats, starts: Ints) -> None:
+        self._ring, self._starts = ring, starts
+        self._read = 0
+
+    @classmethod
+    def rows(cls, numbers: Floats) -> Replayed:
+        """Each lane reads its own row."""
+        return cls(numbers.ravel(), numbers.shape[1] * np.arange(len(numbers)))
+
+    def normal(self, lanes: Ints, length: int) -> Floats:
+        size = len(self._ring)
+        places = (self._starts[lanes] + self._read) % size
+        self._read += length
+        if length > size:
+            return np.take(self._ring, places[:, None] + np.arange(length), mode="wrap")
+        numbers = sliding_window_view(self._ring, length)[np.minimum(places, size - length)]
+        if (wraps := places > size - length).any():
+            numbers[wraps] = np.take(self._ring, places[wraps, None] + np.arange(length), mode="wrap")
+        return numbers
+
+    @cached_property
+    def generator(self) -> np.random.Generator:
+        return np.random.default_rng(self._ring[self._starts[:1] % len(self._ring)].view(np.uint64))
+
+
+def shocks_from(normals: Floats, shocks: Floats | None) -> Floats:
+    """Innovations of the law whose quantiles are `shocks`, at normal scores evenly spaced to ±`FURTHEST`."""
+    if shocks is None:
+        return normals
+    places = normals * ((len(shocks) - 1) / (2 * FURTHEST))
+    places += len(shocks) / 2
+    return np.take(shocks, places.astype(np.intp), mode="clip")
 
 
 def check_shift(setting: Setting, shift: Shift) -> None:
@@ -127,11 +163,7 @@ class Sampler:
         return change
 
     def _shocks(self, samples: int) -> Floats:
-        shocks = self.setting.process.shocks
-        if shocks is None:
-            return self.noise.normal(self.lanes, samples)
-        picks = (self.noise.uniform(self.lanes, samples) * len(shocks)).astype(np.intp)
-        return np.take(shocks, picks, mode="clip")
+        return shocks_from(self.noise.normal(self.lanes, samples), self.setting.process.shocks)
 
     def _errors(self, change: _Change) -> Floats:
         """Standardised forecast errors, before any shift of the mean."""

@@ -13,8 +13,8 @@ import numpy as np
 
 from spcflow.core.arrays import Floats
 from spcflow.core.engine import Problem
+from spcflow.core.sampler import Replayed
 from spcflow.engines.simulation.lanes import Lanes
-from spcflow.engines.simulation.noise import Replayed
 
 KEPT = 0.25
 SHAKES = 3
@@ -40,7 +40,7 @@ class Window:
 
     def peaks(self, paths: Floats) -> Floats:
         """`[paths, 2]`: the highest score in the lead, and in the window."""
-        lanes = Lanes(self.problem, len(paths), Replayed(paths.ravel(), self.numbers * np.arange(len(paths))))
+        lanes = Lanes(self.problem, len(paths), Replayed.rows(paths))
         if self.problem.shift:
             lanes.sampler.inject(self.problem.shift, after=-self.age)
         return np.column_stack([lanes.peaks(self.lead), lanes.peaks(self.length)])
