@@ -54,6 +54,10 @@ class Model(Plugin):
     def fit(self, baseline: Baseline) -> Fit:
         """Estimate the parameters left out. Raises `DataError` if the baseline cannot bear it."""
 
+    def refit(self, values: Floats, near: Process) -> Process:
+        """The process fitted to a series simulated from `near`, this model's earlier fit, for a bootstrap."""
+        return self.fit(Baseline(values)).model.process()
+
     @abstractmethod
     def process(self) -> Process:
         """The process that a fully given model describes."""

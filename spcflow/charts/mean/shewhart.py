@@ -1,25 +1,110 @@
-"""The Shewhart chart."""
+"""The Shewhart chart, with run rules and warning limits."""
 
-from typing import ClassVar
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar, Self
 
+import numpy as np
+from pydantic import Field, model_validator
+
+from spcflow.charts.dispersion.measures import Range
+from spcflow.charts.dispersion.textbook import textbook_model
 from spcflow.charts.mean.options import InputOption, SidesOption
-from spcflow.core.chart import Chart, Scorer
+from spcflow.charts.mean.rules import AnyRule, Check, checks_of
+from spcflow.core.arrays import Floats, State
+from spcflow.core.baseline import Baseline
+from spcflow.core.chart import CERTAIN, Chart, Limits, Scorer, Verdict
+from spcflow.core.discrete import Run, Runs
 from spcflow.core.filter import Filter
-from spcflow.core.linear import LinearScorer
+from spcflow.core.linear import LinearScorer, sided_score
+from spcflow.core.model import Model
+from spcflow.core.options import OneOrMore
+from spcflow.core.points import Points
 from spcflow.core.process import Setting
+
+WIDEST = 0.9 * CERTAIN
+
+
+class RulesScorer(Scorer):
+    """Scores the widest limit at which the point, or a pattern that it completes, would signal."""
+
+    def __init__(self, plain: LinearScorer, checks: Sequence[Check], warning: float | None) -> None:
+        self.plain, self.checks, self.warning, self.input = plain, tuple(checks), warning, plain.input
+        self.memory = max(check.pattern.n for check in checks) - 1
+        self.restarts = self.memory > 0
+        self.reasons = tuple(check.name for check in checks)
+        self.widest = None if all(check.scaled for check in checks) else WIDEST
+        runs = tuple(check.pattern for check in checks if isinstance(check.pattern, Run))
+        self.structure = Runs(runs) if len(runs) == len(checks) else None
+
+    def read(self, points: Points) -> Floats:
+        return self.plain.read(points) / self.plain.deviation
+
+    def start(self, lanes: int) -> State:
+        return {"past": np.zeros((lanes, self.memory)), "seen": np.zeros((lanes, self.memory), dtype=bool)}
+
+    def _scores(self, state: State, x: Floats) -> tuple[State, Floats]:
+        """Each check's score, `[check, lanes, time]`."""
+        length = x.shape[1]
+        z, seen = np.hstack([state["past"], x]), np.hstack([state["seen"], np.ones(x.shape, dtype=bool)])
+        scores = np.empty((len(self.checks), *x.shape))
+        for row, check in enumerate(self.checks if length else ()):
+            first = self.memory + 1 - check.pattern.n
+            scores[row] = check.score(z[:, first:], seen[:, first:])
+        return {"past": z[:, length:].copy(), "seen": seen[:, length:].copy()}, scores
+
+    def update(self, state: State, x: Floats) -> tuple[State, Floats]:
+        state, scores = self._scores(state, x)
+        return state, scores.max(axis=0)
+
+    def explain(self, state: State, x: Floats) -> tuple[State, Verdict]:
+        state, scores = self._scores(state, x)
+        reason = scores.argmax(axis=0)
+        side = np.array([check.side for check in self.checks], dtype=float)[reason]
+        warned = None if self.warning is None else sided_score(x, self.plain.sides) > self.warning
+        return state, Verdict(scores.max(axis=0), np.where(side == 0, x, side), reason, warned)
+
+    def limits(self, limit: float) -> Limits:
+        if self.warning is None:
+            return self.plain.limits(limit)
+        inner = self.plain.limits(self.warning)
+        return replace(self.plain.limits(limit), warning_lower=inner.lower, warning_upper=inner.upper)
 
 
 class Shewhart(Chart):
-    """Each point on its own, against limits. Best for large, sudden changes.
+    """Each point on its own, against limits, and run rules if wanted. Best for large, sudden changes.
 
     The limit is in standard deviations of the input. On observations this is Wieringa's modified Shewhart
-    chart: its limit allows for the autocorrelation.
+    chart: its limit allows for the autocorrelation. With an `iid` model and a given limit, sigma comes from
+    moving ranges, as in the textbook individuals chart.
     """
 
     name: ClassVar[str] = "shewhart"
 
     input: InputOption = "residuals"
     sides: SidesOption = "both"
+    rules: OneOrMore[AnyRule] | None = Field(
+        None,
+        description="Run rules: `western_electric`, `nelson`, one of theirs such as `nelson_3`, or your own, "
+        "such as `{m: 2, n: 3, beyond: 2}`.",
+    )
+    warning: float | None = Field(
+        None, gt=0, description="A point past so many standard deviations gives a `warning` event."
+    )
+
+    @model_validator(mode="after")
+    def _limit_leaves_room(self) -> Self:
+        if self.limit is not None and self.warning is not None and self.warning >= self.limit:
+            raise ValueError("the warning limit must be inside the limit; 2 and 3 are usual")
+        if self.rules and self.limit is not None and self.limit > WIDEST:
+            raise ValueError(f"with run rules the limit can be at most {WIDEST:g} standard deviations")
+        return self
+
+    def choose_model(self, model: Model, baseline: Baseline | None) -> Model:
+        return textbook_model(self, model, baseline, Range)
 
     def bind(self, setting: Setting) -> Scorer:
-        return LinearScorer(Filter(), setting, self.input, self.sides)
+        plain = LinearScorer(Filter(), setting, self.input, self.sides)
+        if not self.rules and self.warning is None:
+            return plain
+        return RulesScorer(plain, checks_of(self.rules or (), self.sides), self.warning)

@@ -1,0 +1,11 @@
+"""Charts of subgroups, and of batches."""
+
+from spcflow.charts.subgroup.batch_means import BatchMeans
+from spcflow.charts.subgroup.shewhart import RangeChart, StdevChart, VarianceChart, Xbar
+from spcflow.core.chart import Chart
+from spcflow.core.hooks import hookimpl
+
+
+@hookimpl
+def spcflow_charts() -> list[type[Chart]]:
+    return [Xbar, RangeChart, StdevChart, VarianceChart, BatchMeans]

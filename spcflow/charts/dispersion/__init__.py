@@ -1,0 +1,1 @@
+"""The laws of ranges and variances, and the textbook estimates of sigma, for the charts that need them."""
