@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from spcflow.core.arrays import Floats
+from spcflow.core.arrays import Floats, Ints
 from spcflow.core.errors import DesignError
 
 
@@ -22,6 +21,13 @@ class GridTooLargeError(DesignError):
             "the chart's statistic moves in steps too small against its limit for this engine's largest grid",
             cure="Give the chart a shorter memory, or use 'engine: simulation'.",
         )
+
+
+def check_size(size: int, most: int = 3200) -> int:
+    """The size of a grid, if it is not too large. The default suits a dense matrix."""
+    if size > most:
+        raise GridTooLargeError
+    return size
 
 
 class Transition:
@@ -45,19 +51,20 @@ class Transition:
 
     def visits(self, mass: Floats) -> Floats:
         """`mass (I - K)^-1`: the expected visits to each state before the signal."""
-        return self._solve(mass, False)
+        return self.solve(mass, backward=False)
 
-    def accumulate(self, values: Floats) -> Floats:
-        """`(I - K)^-1 values`: from each state, the expected sum of the values before the signal."""
-        return self._solve(values, True)
+    def solve(self, right: Floats, backward: bool) -> Floats:
+        """`(I - K)^-1 right` if `backward`, else `right (I - K)^-1`."""
+        solution: Floats = dgetrs(*self._factors, right, trans=backward)[0]
+        return solution
 
     @cached_property
-    def _solve(self) -> Callable[[Floats, bool], Floats]:
+    def _factors(self) -> tuple[Floats, Ints]:
         system = -self.matrix
         # Just over 1, so that a chart that all but never signals still gives a regular system.
         system.flat[:: len(system) + 1] += 1 + 2e-15
         factors, pivots, _ = dgetrf(system.T, overwrite_a=True)
-        return lambda right, transposed: dgetrs(factors, pivots, right, trans=transposed)[0]
+        return factors, pivots
 
 
 class Chain(ABC):
@@ -87,22 +94,17 @@ def fold(masses: Floats) -> Floats:
 def steady_mass(move: Transition) -> Floats:
     """The distribution of the state after a long run with no signal: `K`'s leading left eigenvector.
 
-    By inverse iteration, and where the second eigenvalue is too close for that, by squaring the inverse.
+    By inverse iteration, unless the second eigenvalue is too close for that, as a CUSUM's is when k is 0.
     """
-    size = len(move.exits)
-    mass = np.full(size, 1 / size)
-    inverse = None
-    for turn in range(120):
-        if turn == 60 and isinstance(move.matrix, np.ndarray):
-            inverse = move.accumulate(np.eye(size)) - np.eye(size)
-        if inverse is None:
-            moved = move.visits(move.forward(mass))
-        else:
-            inverse = inverse @ inverse
-            inverse /= np.abs(inverse).max()
-            moved = mass @ inverse
+    mass = np.full(len(move.exits), 1 / len(move.exits))
+    for _ in range(100):
+        moved = move.visits(move.forward(mass))
         moved /= moved.sum()
         mass, change = moved, np.abs(moved - mass).sum()
-        if change < (1e-11 if inverse is None else 1e-6):
+        if not change > 1e-10:
             return mass
-    return mass * np.nan
+    if len(mass) > 1000 or not isinstance(move.matrix, np.ndarray):
+        return mass if change < 1e-6 else mass * np.nan
+    values, vectors = np.linalg.eig(move.matrix.T)
+    leading = vectors[:, values.real.argmax()]
+    return np.asarray((leading / leading.sum()).real)

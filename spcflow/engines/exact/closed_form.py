@@ -35,8 +35,8 @@ class ClosedForm(Engine):
         return chart
 
     def run_length(self, problem: Problem, limit: float) -> RunLength:
+        from spcflow.engines.exact.axis import outside
         from spcflow.engines.exact.distribution import NEGLIGIBLE, CyclicTail, too_slow
-        from spcflow.engines.exact.quadrature import outside
 
         chart = self._chart(problem)
         drive, bound = Drive(problem, chart.sign), limit / chart.gain

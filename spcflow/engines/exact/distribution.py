@@ -108,3 +108,27 @@ class PhaseTail(RunLength):
         steady = late[-1] > 0 and np.ptp(late) <= 1e-8 * late[-1]
         self._settled = bool(steady or head[-1] < NEGLIGIBLE or len(head) > 2**22)
         self._known = GeometricTail(head, float(late[-1]))
+
+
+class Extrapolated(RunLength):
+    """Richardson's extrapolation, in logarithms, of run lengths whose errors go as the cell width squared.
+
+    The `coarse` one's cells are `ratio` times as wide.
+    """
+
+    def __init__(self, coarse: RunLength, fine: RunLength, ratio: float) -> None:
+        self._coarse, self._fine, self._weight = coarse, fine, 1 / (ratio * ratio - 1)
+        self.arl, self.error = float(self._beyond(coarse.arl, fine.arl)), 0.0
+
+    def _beyond(self, coarse: Floats | float, fine: Floats | float) -> Floats:
+        return np.asarray(fine * ((np.abs(fine) + 1e-300) / (np.abs(coarse) + 1e-300)) ** self._weight)
+
+    @property
+    def sdrl(self) -> float:
+        return float(self._beyond(self._coarse.sdrl, self._fine.sdrl))
+
+    def survival(self, n: ArrayLike) -> Floats:
+        coarse, fine = (
+            -np.log(np.clip(part.survival(n), 1e-300, 1.0)) for part in (self._coarse, self._fine)
+        )
+        return np.exp(-self._beyond(coarse, fine))

@@ -52,7 +52,7 @@ class GridEngine(Engine):
     def prepare(self, problem: Problem) -> tuple[Recursion | Cusum, Drive]:
         chart = chart_of(problem)
         if chart is None:
-            raise DesignError(f"the {self.name} engine cannot take this chart", cure="Name another, or none.")
+            raise self.unsuited()
         sign = chart.sign if isinstance(chart, Recursion) else -1.0 if chart.sides == "lower" else 1.0
         return chart, Drive(problem, sign, self.tolerance / 4)
 
@@ -128,6 +128,9 @@ class GridEngine(Engine):
         if error > max(self.tolerance, WORST_ERROR):
             raise self._unconverged()
         return limit
+
+    def unsuited(self) -> DesignError:
+        return DesignError(f"the {self.name} engine cannot take this chart", cure="Name another, or none.")
 
     def _unconverged(self) -> DesignError:
         return DesignError(

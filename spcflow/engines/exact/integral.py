@@ -32,9 +32,10 @@ class Integral(GridEngine):
         return chart.autoregressive if isinstance(chart, Recursion) else chart is not None
 
     def chain(self, chart: Recursion | Cusum, limit: float, drive: Drive, level: int) -> Chain:
+        from spcflow.engines.exact.axis import Nodes
         from spcflow.engines.exact.line import Line
         from spcflow.engines.exact.sums import Sums
 
         if isinstance(chart, Cusum):
-            return Sums(chart, limit, drive, level, self.tolerance)
-        return Line(chart, limit, drive, level, self.tolerance)
+            return Sums(chart, limit, drive, Nodes, level, self.tolerance)
+        return Line(chart, limit, drive, Nodes, level, self.tolerance)

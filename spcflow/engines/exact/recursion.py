@@ -44,41 +44,53 @@ class Recursion:
         return self.autoregressive and self.a1 == 0
 
     @property
-    def filter(self) -> Filter:
-        return Filter((self.gain, -self.gain * self.b1, -self.gain * self.b2), (1.0, -self.a1, -self.a2))
+    def slowest_root(self) -> float:
+        """The factor by which the chart's memory fades at each point."""
+        discriminant = self.a1**2 + 4 * self.a2
+        return math.sqrt(-self.a2) if discriminant < 0 else (abs(self.a1) + math.sqrt(discriminant)) / 2
+
+    def core_covariances(self) -> tuple[float, float, float]:
+        """The autocovariances at lags 0 to 2 of `gain / (1 - a1 B - a2 B^2) e`, by Yule and Walker."""
+        first = self.a1 / (1 - self.a2)
+        variance = self.gain**2 / ((1 - self.a2**2) * (1 - first**2))
+        return variance, variance * first, variance * (self.a1 * first + self.a2)
 
     def guess_limit(self, arl: float) -> float:
         """A first guess, from the rate at which a Gaussian AR(1) series crosses a high level."""
-        if self.autoregressive:
-            variance, correlation = self.gain**2 / (1 - self.a1**2), self.a1
-        else:
-            variance, covariance = self.filter.autocovariance(1)
-            correlation = covariance / variance
+        (g0, g1, g2), b1, b2 = self.core_covariances(), self.b1, self.b2
+        r0, r1, r2 = 1 + b1 * b1 + b2 * b2, b1 * b2 - b1, -b2
+        variance = r0 * g0 + 2 * (r1 * g1 + r2 * g2)
+        correlation = (r0 * g1 + r1 * (g0 + g2) + r2 * (g1 + self.a1 * g2 + self.a2 * g1)) / variance
         fading = 1 - (abs(correlation) if self.two_sided else max(correlation, 0.0))
         crossings = arl * fading / (0.75 + 3.4 * fading) / (1 if self.two_sided else 2)
         return math.sqrt(2 * variance * math.log1p(crossings))
 
 
-def recursion_of(problem: Problem) -> Recursion | None:
-    """The problem's chart, if it is linear, of second order at most, and driven by Gaussian noise."""
+def recursion_of(problem: Problem, lowest: bool = True) -> Recursion | None:
+    """The problem's chart, if it is linear, of second order at most, and driven by Gaussian noise.
+
+    Without `lowest`, common factors are cancelled only where the order would be higher than that.
+    """
     chart, process, sampling = problem.scorer.structure, problem.setting.process, problem.setting.sampling
     if not isinstance(chart, Linear) or not is_gaussian(problem):
         return None
     if chart.input == "residuals":
-        return _reduce(chart.filter, chart)
+        return _reduce(chart.filter, chart, lowest)
     if process.independent:
-        return _reduce(chart.filter * (1 / math.sqrt(sampling.subgroup or 1)), chart)
+        return _reduce(chart.filter * (1 / math.sqrt(sampling.subgroup or 1)), chart, lowest)
     if chart.startup or sampling.apart or (sampling.subgroup or 1) > 1:
         return None
-    return _reduce(chart.filter * process.shaping * (process.sigma / process.deviation), chart)
+    return _reduce(chart.filter * process.shaping * (process.sigma / process.deviation), chart, lowest)
 
 
 @lru_cache(maxsize=256)
-def _reduce(whole: Filter, chart: Linear) -> Recursion | None:
+def _reduce(whole: Filter, chart: Linear, lowest: bool) -> Recursion | None:
     gain = whole.numerator[0]
     if gain == 0:
         return None
-    top, bottom = _cancel(_trim([c / gain for c in whole.numerator]), _trim(list(whole.denominator)))
+    top, bottom = _trim([c / gain for c in whole.numerator]), _trim(list(whole.denominator))
+    if lowest or max(len(top), len(bottom)) > 3:
+        top, bottom = _cancel(top, bottom)
     if max(len(top), len(bottom)) > 3:
         return None
     (b1, b2), (a1, a2) = ([-c for c in (*poly, 0.0, 0.0)[1:3]] for poly in (top, bottom))

@@ -1,0 +1,60 @@
+"""The papers' engine, kept as a cross-check on the others."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from spcflow.core.engine import Problem
+from spcflow.core.run_length import RunLength
+from spcflow.core.structure import Cusum
+from spcflow.engines.exact.drive import Drive
+from spcflow.engines.exact.grid import GridEngine, chart_of
+from spcflow.engines.exact.recursion import Recursion
+
+if TYPE_CHECKING:
+    from spcflow.engines.exact.chain import Chain
+
+_solve_once = lru_cache(maxsize=1)(GridEngine.solve)
+"""One level's finer grid is the next level's coarser one."""
+
+
+class Markov(GridEngine):
+    """The Markov chain of Brook and Evans, extrapolated to cells of no width. Used only when named.
+
+    It takes CUSUMs, and linear charts up to Chin and Apley's second-order filter, for which it is sparse.
+    """
+
+    name = "markov"
+    exactness = 5
+
+    tolerance: float = Field(1e-3, ge=1e-7, le=0.01, description="The relative error to aim for in the ARL.")
+
+    def accepts(self, problem: Problem) -> bool:
+        chart = chart_of(problem)
+        if isinstance(chart, Recursion):
+            return chart.autoregressive or (chart.b2 == 0 and not chart.startup)
+        return chart is not None
+
+    def chain(self, chart: Recursion | Cusum, limit: float, drive: Drive, level: int) -> Chain:
+        from spcflow.engines.exact.axis import Cells
+        from spcflow.engines.exact.line import Line
+        from spcflow.engines.exact.rectangles import Rectangles
+        from spcflow.engines.exact.sums import Sums
+
+        if isinstance(chart, Cusum):
+            return Sums(chart, limit, drive, Cells, level, self.tolerance)
+        if chart.autoregressive:
+            return Line(chart, limit, drive, Cells, level, self.tolerance)
+        return Rectangles(chart, limit, drive, level)
+
+    def solve(
+        self, chart: Recursion | Cusum, limit: float, drive: Drive, steady: bool, level: int
+    ) -> RunLength:
+        from spcflow.engines.exact.axis import Cells
+        from spcflow.engines.exact.distribution import Extrapolated
+
+        coarse, fine = (_solve_once(self, chart, limit, drive, steady, n) for n in (level, level + 1))
+        return Extrapolated(coarse, fine, Cells.density(level + 1) / Cells.density(level))
