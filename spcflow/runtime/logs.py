@@ -1,0 +1,54 @@
+"""Log lines on standard error, as text or as JSON."""
+
+import json
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+
+from spcflow.runtime.tasks import log
+from spcflow.sinks.text import printable
+
+SUBJECTS = ("source", "sink", "monitor")
+
+
+class _Handler(logging.Handler):
+    def __init__(self, as_json: bool, stamped: bool) -> None:
+        super().__init__()
+        self._as_json, self._stamped = as_json, stamped
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            # Looked up each time, as a progress bar redirects it.
+            sys.stderr.write(f"{self._json(record) if self._as_json else self._text(record)}\n")
+            sys.stderr.flush()
+        except (OSError, ValueError):
+            pass  # A full disk or a closed pipe under the log is no reason to stop monitoring.
+
+    def _json(self, record: logging.LogRecord) -> str:
+        moment = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        line = {"time": moment, "level": record.levelname.lower(), "message": self.format(record)}
+        return json.dumps(line | {key: getattr(record, key) for key in SUBJECTS if hasattr(record, key)})
+
+    def _text(self, record: logging.LogRecord) -> str:
+        message = printable(record.getMessage()) if not record.exc_info else self.format(record)
+        if not self._stamped:
+            return message
+        return f"{datetime.fromtimestamp(record.created):%Y-%m-%d %H:%M:%S} {record.levelname:<7} {message}"
+
+
+@contextmanager
+def logging_to_stderr(level: int, *, as_json: bool) -> Iterator[None]:
+    """Our own lines from `level` up. Libraries' lines may hold secrets, so they are dropped."""
+    ours, theirs = _Handler(as_json, stamped=level <= logging.INFO), logging.NullHandler()
+    before = log.level
+    log.setLevel(level)
+    log.addHandler(ours)
+    logging.root.addHandler(theirs)
+    try:
+        yield
+    finally:
+        logging.root.removeHandler(theirs)
+        log.removeHandler(ours)
+        log.setLevel(before)

@@ -1,0 +1,135 @@
+"""What operators do. Each action is one transaction with its line in the audit log.
+
+A running daemon notices within a second; a stopped one, when it starts. A faulty request raises
+`InputError` and changes nothing.
+"""
+
+import math
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from spcflow.core.baseline import Baseline
+from spcflow.core.errors import InputError
+from spcflow.runtime.store import baselines, outbox
+from spcflow.runtime.store.database import audit
+from spcflow.runtime.store.reader import History, Reader, stamp
+from spcflow.spec.baseline import Span
+
+LONGEST_NOTE = 2000
+LONGEST_SHELF = 366 * 86400
+SHORTEST_BASELINE = 20
+
+
+class Actions:
+    """Monitors are given as `Reader.find` takes them."""
+
+    def __init__(self, reader: Reader, user: str) -> None:
+        self._reader = reader
+        self._database = reader.database
+        self._user = user
+
+    def acknowledge(self, targets: Sequence[str], note: str = "") -> list[str]:
+        """Acknowledge alarms by id, or all those of monitors. Returns the ids that were not yet."""
+        _check(note)
+        alarms = "SELECT seq, id, monitor, acknowledged FROM alarms JOIN events USING (seq)"
+        chosen = set()
+        for target in targets:
+            chosen.update(
+                self._database.rows(f"{alarms} WHERE id = ?", target) or self._alarms_of(target, alarms)
+            )
+        done = []
+        with self._database.writing() as sql:
+            for seq, alarm, monitor, _ in sorted(chosen):
+                update = (
+                    "UPDATE alarms SET acknowledged = ?, user = ?, note = ? WHERE seq = ? AND user IS NULL"
+                )
+                if sql.execute(update, (time.time(), self._user, note, seq)).rowcount:
+                    audit(sql, "ack", monitor, self._user, note, alarm=alarm)
+                    done.append(alarm)
+        return done
+
+    def shelve(self, monitors: Sequence[str], seconds: float, note: str = "") -> list[str]:
+        """Keep new alarms from the sinks for a time. Zero ends a shelf. Returns the monitors' names."""
+        _check(note)
+        if not 0 <= seconds <= LONGEST_SHELF:
+            cure = "To stop watching for good, take the monitor out of the spec."
+            raise InputError("a shelf lasts from no time to a year", cure=cure)
+        names, until = self._reader.find(monitors), time.time() + seconds
+        with self._database.writing() as sql:
+            for name in names:
+                sql.execute("REPLACE INTO shelves VALUES (?, ?)", (name, until))
+                audit(sql, "shelve" if seconds else "unshelve", name, self._user, note, until=stamp(until))
+        return names
+
+    def rebaseline(
+        self, monitors: Sequence[str], span: Span | None = None, first: int | None = None, note: str = ""
+    ) -> list[str]:
+        """Fit and design anew, from a span of the history, or else from the next (`first`) samples."""
+        _check(note)
+        if span is not None and first is not None:
+            raise InputError("give a span of the history or a number of new samples, not both")
+        if first is not None and first < SHORTEST_BASELINE:
+            raise InputError(f"a baseline needs at least {SHORTEST_BASELINE} samples")
+        names = self._reader.find(monitors)
+        chosen = [_baseline(name, self._reader.history(name, span)) if span else None for name in names]
+        with self._database.writing() as sql:
+            for name, baseline in zip(names, chosen, strict=True):
+                order = (name, first, *baselines.pack(baseline))
+                sql.execute("INSERT INTO rebaselines VALUES (NULL, ?, ?, ?, ?, ?)", order)
+                details = span.block() if span else {"first": first}
+                audit(sql, "rebaseline", name, self._user, note, **details)
+        return names
+
+    def retry(self, sink: str | None = None, events: Sequence[str] = ()) -> int:
+        """Put dead letters at the back of their sinks' queues, and return how many."""
+        return self._take_dead_letters("retry", sink, events)
+
+    def discard(self, sink: str | None = None, events: Sequence[str] = ()) -> int:
+        """Give dead letters up, and return how many."""
+        return self._take_dead_letters("discard", sink, events)
+
+    def _take_dead_letters(self, action: str, sink: str | None, events: Sequence[str]) -> int:
+        with self._database.writing() as sql:
+            letters = sql.execute(
+                "SELECT id, position, sink, seq, monitor FROM deliveries JOIN events USING (seq) "
+                "WHERE state = 'dead' AND sink = coalesce(?, sink) ORDER BY seq",
+                (sink,),
+            ).fetchall()
+            if unknown := set(events) - {letter[0] for letter in letters}:
+                raise InputError(f"no dead letter has the id '{min(unknown)}'")
+            letters = [letter for letter in letters if not events or letter[0] in events]
+            for event, position, name, seq, monitor in letters:
+                sql.execute("DELETE FROM deliveries WHERE position = ?", (position,))
+                outbox.enqueue(sql, seq, [name] if action == "retry" else [])
+                audit(sql, action, monitor, self._user, sink=name, event=event)
+        return len(letters)
+
+    def _alarms_of(self, target: str, alarms: str) -> list[tuple[int, str, str, None]]:
+        try:
+            names = set(self._reader.find([target]))
+        except InputError as error:
+            raise InputError(f"there is no alarm or monitor '{target}'", cure=error.fault.cure) from None
+        return [row for row in self._database.rows(f"{alarms} WHERE acknowledged IS NULL") if row[2] in names]
+
+
+def _check(note: str) -> None:
+    if len(note) > LONGEST_NOTE:
+        raise InputError(f"a note holds at most {LONGEST_NOTE:,} characters")
+
+
+def _baseline(name: str, history: History) -> Baseline:
+    """The samples since the monitor last counted from 1, with any that were not kept as missing."""
+    restarts = np.flatnonzero(np.diff(history.index) <= 0)
+    last = slice(restarts[-1] + 1 if len(restarts) else 0, None)
+    index, found = history.index[last], history.value[last]
+    if (count := int(np.isfinite(found).sum())) < SHORTEST_BASELINE:
+        raise InputError(
+            f"'{name}' has {count} values on record in that span, and a baseline needs {SHORTEST_BASELINE}",
+            cure="Choose a longer or a more recent span.",
+        )
+    values, times = np.full((2, index[-1] - index[0] + 1), math.nan)
+    values[index - index[0]], times[index - index[0]] = found, history.time[last]
+    dated = history.clock != "counter" and np.isfinite(times).any()
+    return Baseline(values, times if dated else None, int(index[0]))

@@ -1,0 +1,121 @@
+"""Events, the alarms that they make, and each sink's queue of them.
+
+A delivery is `waiting`, then gone or `dead`. That of an open alarm stays as `sent`, for sinks that must
+repeat it. A shelved monitor's alarm is `held`: recorded, but sent only if it outlasts the shelf.
+"""
+
+import json
+import sqlite3
+import time
+from collections.abc import Callable, Iterable, Sequence
+
+from spcflow.core.event import Event
+from spcflow.runtime.store.database import Database
+
+Route = Callable[[Event], Iterable[str]]
+
+ENDINGS = {"raised": "cleared", "stale": "resumed"}
+"""The types of event that open an alarm, and those that end them."""
+
+
+def record(sql: sqlite3.Connection, event: Event, route: Route, now: float) -> None:
+    """Keep an event and queue it, unless it is known already."""
+    added = sql.execute(
+        "INSERT OR IGNORE INTO events VALUES (NULL, ?, ?, ?, ?)",
+        (event.id, event.monitor, now, json.dumps(event.to_json())),
+    )
+    if not added.rowcount:
+        return
+    seq = added.lastrowid
+    if event.ends is not None:
+        held = _end_alarm(sql, event.ends, seq)
+    else:
+        held = bool(sql.execute("SELECT 1 FROM shelves WHERE monitor = ?", (event.monitor,)).fetchone())
+    if event.type in ENDINGS:
+        sql.execute("INSERT INTO alarms (seq, held) VALUES (?, ?)", (seq, held))
+    if not held:
+        enqueue(sql, seq, route(event))
+
+
+def _end_alarm(sql: sqlite3.Connection, alarm: str, end_seq: int | None) -> bool:
+    """Whether the alarm was held. If it was sent, so must its end be, shelf or no shelf."""
+    row = sql.execute(
+        "SELECT seq, held FROM alarms JOIN events USING (seq) WHERE id = ?", (alarm,)
+    ).fetchone()
+    if row is None:
+        return False
+    sql.execute("UPDATE alarms SET end_seq = ? WHERE seq = ?", (end_seq, row[0]))
+    sql.execute("DELETE FROM deliveries WHERE seq = ? AND +state = 'sent'", (row[0],))
+    return bool(row[1])
+
+
+def enqueue(sql: sqlite3.Connection, seq: int | None, sinks: Iterable[str]) -> None:
+    sql.executemany("INSERT INTO deliveries (sink, seq) VALUES (?, ?)", [(sink, seq) for sink in sinks])
+
+
+def unshelve(sql: sqlite3.Connection, route: Route, now: float) -> None:
+    """End the shelves whose time is up, and queue the alarms that they held and that are still open."""
+    for seq, document in sql.execute(
+        "SELECT seq, document FROM shelves JOIN events USING (monitor) JOIN alarms USING (seq) "
+        "WHERE until <= ? AND held AND end_seq IS NULL ORDER BY seq",
+        (now,),
+    ).fetchall():
+        sql.execute("UPDATE alarms SET held = 0 WHERE seq = ?", (seq,))
+        enqueue(sql, seq, route(Event.from_json(json.loads(document))))
+    sql.execute("DELETE FROM shelves WHERE until <= ?", (now,))
+
+
+def expire(sql: sqlite3.Connection, before: float, most: int) -> int:
+    """Delete up to `most` old alarms, and as many events, but none that is open or undelivered."""
+    alarms = sql.execute(
+        "DELETE FROM alarms WHERE seq IN (SELECT a.seq FROM events e JOIN alarms a ON a.end_seq = e.seq "
+        "WHERE recorded < ? AND NOT EXISTS (SELECT 1 FROM deliveries WHERE seq IN (a.seq, e.seq)) LIMIT ?)",
+        (before, most),
+    )
+    events = sql.execute(
+        "DELETE FROM events WHERE seq IN (SELECT seq FROM events e WHERE recorded < ? "
+        "AND NOT EXISTS (SELECT 1 FROM alarms WHERE seq = e.seq OR end_seq = e.seq) "
+        "AND NOT EXISTS (SELECT 1 FROM deliveries WHERE seq = e.seq) LIMIT ?)",
+        (before, most),
+    )
+    return max(alarms.rowcount, events.rowcount)
+
+
+class Outbox:
+    """One sink's queue on disk."""
+
+    def __init__(self, database: Database, sink: str) -> None:
+        self._database = database
+        self._sink = sink
+
+    def waiting(self, most: int) -> list[Event]:
+        return self._events("waiting", most)
+
+    def active(self) -> list[Event]:
+        return self._events("sent", -1)
+
+    def settle(self, events: Sequence[Event], refusal: str | None = None) -> None:
+        # The plus signs keep SQLite from the index that would walk the whole queue.
+        these = "+sink = ? AND +state = 'waiting' AND seq = (SELECT seq FROM events WHERE id = ?)"
+        keys = [(self._sink, event.id) for event in events]
+        with self._database.writing() as sql:
+            if refusal is not None:
+                sql.executemany(
+                    f"UPDATE deliveries SET state = 'dead', refused = ?, reason = ? WHERE {these}",
+                    [(time.time(), refusal, *key) for key in keys],
+                )
+                return
+            sql.executemany(
+                f"UPDATE deliveries SET state = 'sent' WHERE {these} "
+                "AND EXISTS (SELECT 1 FROM alarms WHERE seq = deliveries.seq AND end_seq IS NULL)",
+                keys,
+            )
+            sql.executemany(f"DELETE FROM deliveries WHERE {these}", keys)
+
+    def _events(self, state: str, most: int) -> list[Event]:
+        rows = self._database.rows(
+            "SELECT document FROM deliveries JOIN events USING (seq) WHERE state = ? AND sink = ? "
+            "ORDER BY position LIMIT ?",
+            *(state, self._sink, most),
+        )
+        return [Event.from_json(json.loads(document)) for (document,) in rows]

@@ -1,0 +1,235 @@
+"""Reading a state folder, with its daemon running or not.
+
+Answers are JSON documents, but for `History` and `Baseline`. Their wall-clock times are ISO 8601 in UTC.
+"""
+
+import json
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+from spcflow.core.arrays import Bools, Floats, Ints
+from spcflow.core.baseline import Baseline
+from spcflow.core.batch import Clock
+from spcflow.core.errors import InputError, did_you_mean
+from spcflow.core.names import lineage, matches
+from spcflow.core.times import zone_of
+from spcflow.runtime.store import baselines, samples
+from spcflow.runtime.store.database import Database
+from spcflow.runtime.store.lock import is_locked
+from spcflow.spec.baseline import Span
+
+Document = dict[str, Any]
+
+
+def stamp(seconds: float | None) -> str | None:
+    return None if seconds is None else datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
+
+
+@dataclass(frozen=True)
+class History:
+    """One monitor's samples, oldest first, with the columns of a `Trace`.
+
+    `index` starts again from 1 where the monitor's definition was changed.
+    """
+
+    clock: Clock
+    index: Ints
+    time: Floats
+    value: Floats
+    expected: Floats
+    lower: Floats
+    upper: Floats
+    statistic: Floats
+    signal: Bools
+
+    @classmethod
+    def of(cls, rows: samples.Rows, clock: Clock) -> Self:
+        expected = rows["expected"]
+        band = expected - rows["below"], expected + rows["above"]
+        columns = rows["index"], rows["time"], rows["value"], expected
+        return cls(clock, *columns, *band, rows["statistic"].astype(float), rows["signal"])
+
+
+class Reader:
+    """Threads may share one. It never delays the daemon."""
+
+    def __init__(self, folder: Path) -> None:
+        self.database = Database(folder)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.database.close()
+
+    def status(self) -> Document:
+        """The daemon, with the health of its `sources` and `sinks`, and each sink's backlog."""
+        daemon: Document = self.database.fact("daemon") or {"sources": {}, "sinks": {}}
+        running = is_locked(self.database.folder)
+        for task in (*daemon["sources"].values(), *daemon["sinks"].values()):
+            if not running and task["state"] not in ("ended", "failed"):
+                task.update(state="stopped", since=None)
+        for sink in daemon["sinks"].values():
+            sink.update(backlog=0, dead_letters=0)
+        for name, state, count in self.database.rows(
+            "SELECT sink, state, count(*) FROM deliveries WHERE state IN ('dead', 'waiting') "
+            "GROUP BY state, sink"
+        ):
+            removed = {"type": None, "state": "removed", "since": None, "error": None, "delivered": 0}
+            sink = daemon["sinks"].setdefault(name, removed | {"backlog": 0, "dead_letters": 0})
+            sink["backlog" if state == "waiting" else "dead_letters"] = count
+        size = self.database.rows("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size")
+        return {
+            "running": running,
+            **daemon,
+            "pid": daemon.get("pid") if running else None,
+            "bytes": size[0][0],
+        }
+
+    def monitors(self) -> dict[str, Document]:
+        """Each monitor's `Summary` of a second or two ago, with its `source`, `unit` and `shelved_until`."""
+        found = {}
+        for source, document in self.database.rows("SELECT * FROM summaries ORDER BY source"):
+            columns = json.loads(document)
+            names = columns.pop("name")
+            for name, row in zip(names, zip(*columns.values(), strict=True), strict=True):
+                found[name] = dict(zip(columns, row, strict=True), source=source, shelved_until=None)
+        for name, until in self.database.rows("SELECT * FROM shelves WHERE until > ?", time.time()):
+            if name in found:
+                found[name]["shelved_until"] = stamp(until)
+                if found[name]["status"] != "failed":
+                    found[name]["status"] = "shelved"
+        return found
+
+    def find(self, wanted: Iterable[str]) -> list[str]:
+        """The monitors that go by these names, entries of the spec or patterns. Each must fit one."""
+        known, found = self.monitors(), list[str]()
+        for word in wanted:
+            fitting = [word] if word in known else [name for name in known if _goes_by(name, word)]
+            if not fitting:
+                raise InputError(f"there is no monitor '{word}'", cure=did_you_mean(word, known))
+            found += fitting
+        return list(dict.fromkeys(found))
+
+    def design(self, monitor: str) -> Document | None:
+        """The last design, as `spcflow design --json` gives it, and when it was `designed`."""
+        rows = self.database.rows("SELECT document, recorded FROM designs WHERE monitor = ?", monitor)
+        return {**json.loads(rows[0][0]), "designed": stamp(rows[0][1])} if rows else None
+
+    def baseline(self, monitor: str) -> Baseline | None:
+        """The samples of the last design."""
+        query = "SELECT first_index, baseline, baseline_times FROM designs WHERE monitor = ?"
+        rows = self.database.rows(query, monitor)
+        return baselines.unpack(*rows[0]) if rows else None
+
+    def history(self, monitor: str, span: Span | None = None) -> History:
+        """The samples in a span, which is read as a spec's baseline is; by default, all that are kept."""
+        known = self.database.rows("SELECT id, clock FROM monitors WHERE name = ?", monitor)
+        number, clock = known[0] if known else (0, "utc")
+        ends = (span.start, span.end) if span else (None, None)
+        start, end = (None if moment is None else self._bound(monitor, clock, moment) for moment in ends)
+        with self.database.reading() as sql:
+            return History.of(samples.read(sql, number, start, end), clock)
+
+    def recent(self, monitors: Iterable[str], count: int) -> dict[str, History]:
+        """The last samples of each of these monitors that has any."""
+        wanted = set(monitors)
+        with self.database.reading() as sql:
+            known = {row[0]: row for row in sql.execute("SELECT * FROM monitors") if row[1] in wanted}
+            found = samples.recent(sql, list(known), count)
+        return {known[number][1]: History.of(rows, known[number][2]) for number, rows in found.items()}
+
+    def alarms(
+        self,
+        monitors: Sequence[str] | None = None,
+        *,
+        active: bool | None = None,
+        acknowledged: bool | None = None,
+        limit: int | None = None,
+        offset: int = 0,
+    ) -> list[Document]:
+        """`raised` and `stale` events, newest first, each with what has become of it."""
+        tests = {
+            "e.monitor IN (SELECT value FROM json_each(?))": _listed(monitors),
+            "(end_seq IS NULL) = ?": active,
+            "(acknowledged IS NOT NULL) = ?": acknowledged,
+        }
+        rows = self._select(
+            "SELECT e.document, e.recorded, ending.document, held, acknowledged, user, note "
+            "FROM alarms a JOIN events e ON e.seq = a.seq LEFT JOIN events ending ON ending.seq = end_seq",
+            *(tests, "a.seq DESC", limit, offset),
+        )
+        return [
+            {
+                **json.loads(event),
+                "recorded": stamp(recorded),
+                "active": ending is None,
+                "ended": ending and json.loads(ending),
+                "shelved": bool(held),
+                "acknowledged": at and {"at": stamp(at), "user": user, "note": note},
+            }
+            for event, recorded, ending, held, at, user, note in rows
+        ]
+
+    def events(self, monitor: str | None = None, limit: int | None = None) -> list[Document]:
+        """Events of every type, newest first."""
+        rows = self._select("SELECT document FROM events", {"monitor = ?": monitor}, "seq DESC", limit)
+        return [json.loads(document) for (document,) in rows]
+
+    def audit(self, monitors: Sequence[str] | None = None, limit: int | None = None) -> list[Document]:
+        """Designs, reloads and operators' actions, newest first."""
+        tests = {"monitor IN (SELECT value FROM json_each(?))": _listed(monitors)}
+        return [
+            {
+                "at": stamp(at),
+                "action": action,
+                "monitor": monitor,
+                "user": user,
+                "note": note,
+                **json.loads(more),
+            }
+            for _, at, action, monitor, user, note, more in self._select(
+                "SELECT * FROM audit", tests, "id DESC", limit
+            )
+        ]
+
+    def dead_letters(self, sink: str | None = None) -> list[Document]:
+        """The events that sinks refused, oldest first."""
+        query = "SELECT sink, refused, reason, document FROM deliveries JOIN events USING (seq)"
+        rows = self._select(query, {"state = ?": "dead", "sink = ?": sink}, "position", None)
+        return [
+            {"sink": name, "refused": stamp(at), "reason": reason, "event": json.loads(event)}
+            for name, at, reason, event in rows
+        ]
+
+    def _bound(self, monitor: str, clock: Clock, moment: float | datetime) -> samples.Bound:
+        if not isinstance(moment, datetime):
+            return "time" if clock == "counter" else "index", moment
+        if clock == "counter":
+            raise InputError(f"the samples of '{monitor}' have no dates", cure="Give numbers for the span.")
+        zones = self.database.fact("zones") or {}
+        entry = next((name for name in lineage(monitor) if name in zones), None)
+        zone = zones.get(entry) if clock == "utc" else None
+        return "time", moment.replace(tzinfo=moment.tzinfo or zone_of(zone)).timestamp()
+
+    def _select(
+        self, query: str, tests: Document, order: str, limit: int | None, offset: int = 0
+    ) -> list[Any]:
+        """Rows that pass those tests whose parameter is not None."""
+        given = {test: value for test, value in tests.items() if value is not None}
+        return self.database.rows(
+            f"{query} WHERE {' AND '.join(given) or '1'} ORDER BY {order} LIMIT ? OFFSET ?",
+            *(*given.values(), -1 if limit is None else limit, offset),
+        )
+
+
+def _goes_by(name: str, word: str) -> bool:
+    return matches(name, (word, f"{word}/*"))
+
+
+def _listed(names: Sequence[str] | None) -> str | None:
+    return None if names is None else json.dumps(list(names))

@@ -1,0 +1,122 @@
+import time
+
+import pytest
+
+from spcflow.core.errors import InputError
+from spcflow.runtime.store.actions import Actions
+from spcflow.runtime.store.ledger import Changes
+from spcflow.runtime.store.outbox import Outbox
+from tests.runtime.fakes import event
+
+
+def route(event):
+    return ["a", "b"]
+
+
+def ids(events):
+    return [each.id for each in events]
+
+
+@pytest.fixture
+def record(ledger):
+    summaries = {"plant": {"name": ["flow", "tags/x", "tags/y"], "status": ["in control"] * 3}}
+    ledger.publish({"sources": {"plant": {"state": "up"}}, "sinks": {}}, summaries)
+    return lambda *events: ledger.commit(Changes(events=list(events)), route)
+
+
+@pytest.fixture
+def outbox(ledger):
+    return Outbox(ledger.database, "a")
+
+
+@pytest.fixture
+def actions(reader):
+    return Actions(reader, "ann")
+
+
+def test_each_sink_has_its_own_queue_and_no_event_is_queued_twice(record, ledger, outbox):
+    record(event(1), event(2, "cleared", ends=1))
+    record(event(1), event(3))
+    outbox.settle(outbox.waiting(2))
+    assert ids(outbox.waiting(9)) == ["e3"]
+    assert ids(Outbox(ledger.database, "b").waiting(9)) == ["e1", "e2", "e3"]
+
+
+def test_a_failed_commit_leaves_nothing(ledger, reader):
+    changes = Changes({"s": ("csv", 5)}, {("s", "k"): b"x"}, [event(1)])
+    with pytest.raises(ZeroDivisionError):
+        ledger.commit(changes, lambda event: 1 / 0)
+    assert (ledger.cursor("s", "csv"), ledger.states("s"), reader.events()) == (None, {}, [])
+    ledger.commit(changes, route)
+    assert (ledger.cursor("s", "csv"), ledger.cursor("s", "sql"), ledger.states("s")) == (
+        5,
+        None,
+        {"k": b"x"},
+    )
+
+
+def test_active_alarms_are_those_delivered_and_not_ended(record, outbox):
+    record(event(1), event(2, "stale"), event(3, "adjust"))
+    assert outbox.active() == []
+    outbox.settle(outbox.waiting(9))
+    assert ids(outbox.active()) == ["e1", "e2"]
+    record(event(4, "cleared", ends=1))
+    assert ids(outbox.active()) == ["e2"]
+
+
+def test_a_shelf_holds_new_alarms_but_not_the_end_of_one_that_was_sent(
+    record, outbox, actions, ledger, reader
+):
+    record(event(1))
+    actions.shelve(["flow"], 3600)
+    record(
+        event(2, "cleared", ends=1),
+        event(3),
+        event(4, "cleared", ends=3),
+        event(5),
+        event(6, monitor="tags/x"),
+    )
+    ledger.unshelve(route)
+    assert ids(outbox.waiting(9)) == ["e1", "e2", "e6"]
+    assert reader.monitors()["flow"]["status"] == "shelved"
+    actions.shelve(["flow"], 0)
+    ledger.unshelve(route)
+    record(event(7, "cleared", ends=5))
+    assert ids(outbox.waiting(9)) == ["e1", "e2", "e6", "e5", "e7"]
+    assert [alarm["shelved"] for alarm in reader.alarms(["flow"])] == [False, True, False]
+
+
+def test_an_alarm_is_acknowledged_once_by_id_or_by_monitor(record, actions, reader):
+    record(event(1), event(2, monitor="tags/x"), event(3, monitor="tags/y"))
+    assert actions.acknowledge(["e2"], "=1+1") == ["e2"]
+    assert actions.acknowledge(["tags", "e2"], "later") == ["e3"]
+    notes = [alarm["acknowledged"] and alarm["acknowledged"]["note"] for alarm in reader.alarms()]
+    assert notes == ["later", "=1+1", None]
+    assert [alarm["id"] for alarm in reader.alarms(acknowledged=False)] == ["e1"]
+    assert [(line["user"], line["alarm"]) for line in reader.audit(["tags/x"])] == [("ann", "e2")]
+    with pytest.raises(InputError, match="Did you mean 'flow'"):
+        actions.acknowledge(["e1", "flwo"])
+    assert len(reader.alarms(acknowledged=False)) == 1
+
+
+def test_dead_letters_are_retried_or_discarded(record, outbox, actions, reader):
+    record(event(1), event(2), event(3))
+    outbox.settle(outbox.waiting(2), "too ugly")
+    assert [(each["event"]["id"], each["reason"]) for each in reader.dead_letters()] == [
+        ("e1", "too ugly"),
+        ("e2", "too ugly"),
+    ]
+    assert (actions.discard("a", ["e1"]), actions.retry()) == (1, 1)
+    assert (ids(outbox.waiting(9)), reader.dead_letters()) == (["e3", "e2"], [])
+
+
+def test_retention_spares_what_is_open_or_undelivered(record, ledger, outbox, reader, monkeypatch):
+    record(event(1), event(2, "cleared", ends=1), event(3, "adjust"), event(4))
+    for queue in (outbox, Outbox(ledger.database, "b")):
+        queue.settle(queue.waiting(9))
+    record(event(5, monitor="tags/x"), event(6, "cleared", "tags/x", ends=5))
+    later = time.time() + 100
+    monkeypatch.setattr(time, "time", lambda: later)
+    ledger.expire(50)
+    assert [each["id"] for each in reader.events()] == ["e6", "e5", "e4"]
+    assert ids(outbox.waiting(9)) == ["e5", "e6"]

@@ -1,0 +1,79 @@
+import itertools
+from contextlib import contextmanager
+
+import pytest
+
+from spcflow.core.errors import DataError, UnavailableError
+from spcflow.core.source import SourceContext
+from spcflow.runtime.pump import QUEUE_BATCHES, Pump
+from tests.runtime.fakes import Scripted, batch
+from tests.servers import wait_until
+
+pytestmark = pytest.mark.usefixtures("quick_retries")
+
+
+@contextmanager
+def running(script, endless=True, **options):
+    pump = Pump(Scripted(script=script, endless=endless), SourceContext("in"), lambda: None, **options)
+    pump.start()
+    try:
+        yield pump
+    finally:
+        pump.stop()
+        assert pump.join(60)
+
+
+def test_it_resumes_from_the_last_batch_after_each_outage():
+    def script(context):
+        for number in range(context.cursor or 0, 10):
+            yield batch(number, cursor=number + 1)
+            if number % 3 == 0 and number < 9:
+                raise UnavailableError("dropped") if number else KeyError("a driver's bug")
+
+    with running(script) as pump:
+        wait_until(lambda: pump.health.state == "ended")
+        assert [each.values.item() for each in pump.take()] == list(range(10))
+        assert pump.exhausted
+
+
+def test_a_source_is_not_read_while_the_monitors_are_behind():
+    counter = itertools.count()
+    with running(lambda context: (batch(number) for number in counter)) as pump:
+        wait_until(lambda: pump.waiting == QUEUE_BATCHES)
+        assert len(pump.take()) == QUEUE_BATCHES
+        wait_until(lambda: pump.waiting == QUEUE_BATCHES)
+    assert next(counter) == 2 * QUEUE_BATCHES
+
+
+@pytest.mark.parametrize(
+    ("error", "endless", "code"),
+    [(DataError("bad"), True, 2), (KeyError("bug"), False, 1), (UnavailableError("down"), False, 1)],
+)
+def test_what_cannot_get_better_ends_the_source(error, endless, code):
+    def script(context):
+        raise error
+
+    with running(script, endless, patience=0.05) as pump:
+        wait_until(lambda: pump.exhausted)
+    assert (pump.health.state, pump.error.exit_code) == ("failed", code)
+
+
+def test_a_paused_source_stays_connected_until_its_last_batch_is_acknowledged():
+    story = []
+
+    def script(context):
+        try:
+            story.append("opened")
+            context.stop.wait()
+            yield batch(1, acknowledge=lambda: story.append("acknowledged"))
+        finally:
+            story.append("closed")
+
+    with running(script) as pump:
+        wait_until(lambda: story)
+        pump.pause()
+        pump.stop()
+        wait_until(pump.take)
+        assert not pump.join(0.05)
+        pump.acknowledge()
+    assert story == ["opened", "acknowledged", "closed"]
