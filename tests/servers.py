@@ -439,6 +439,9 @@ class OpcUa(Server):
     def _stop(self):
         _await(self._server.stop())
 
+    def add(self, name, value):
+        _await(self._server.nodes.objects.add_variable(f"ns=2;s={name}", f"2:{name}", value))
+
     def write(self, name, value, time=None, status="Good"):
         from asyncua import ua
 

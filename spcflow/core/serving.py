@@ -2,7 +2,7 @@
 
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import uvicorn
@@ -16,8 +16,11 @@ GRACE_SECONDS = 3
 
 
 @contextmanager
-def serve(app: ASGIApp, listener: Listener) -> Iterator[None]:
-    """Accept connections until the block ends. The application must ask `listener.admits` itself."""
+def serve(app: ASGIApp, listener: Listener) -> Iterator[Callable[[], None]]:
+    """Accept connections until the block ends. The application must ask `listener.admits` itself.
+
+    Gives a function that raises `UnavailableError` if the server has died.
+    """
     config = uvicorn.Config(
         app,
         lifespan="off",
@@ -41,10 +44,15 @@ def serve(app: ASGIApp, listener: Listener) -> Iterator[None]:
     bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([bound],), name=listener.listen, daemon=True)
+
+    def check() -> None:
+        if not thread.is_alive():
+            raise UnavailableError(f"the server on {listener.listen} has stopped")
+
     with bound:
         thread.start()
         try:
-            yield
+            yield check
         finally:
             server.should_exit = True
             thread.join()

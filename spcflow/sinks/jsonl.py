@@ -26,8 +26,12 @@ class Jsonl(Sink):
 
     path: SpecPath = Field(description="The file, or `-` for standard output. It may be rotated at any time.")
 
+    @property
+    def owns_stdout(self) -> bool:
+        return str(self.path) in ("-", "/dev/stdout")
+
     def open(self, context: SinkContext) -> Writer:
-        if str(self.path) in ("-", "/dev/stdout"):
+        if self.owns_stdout:
             return Printer(text.as_json)
         writer = _Appender(self.path)
         try:

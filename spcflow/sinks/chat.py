@@ -1,0 +1,55 @@
+"""Events as chat and push messages."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from pydantic import Field, SecretStr, field_validator
+
+from spcflow.core.connector import NeedsExtra, silence
+from spcflow.core.errors import UnavailableError
+from spcflow.core.event import Event
+from spcflow.core.sink import Sink, SinkContext, Writer
+from spcflow.sinks import text
+
+_COLOURS = {"info": "info", "warning": "warning", "critical": "failure"}
+
+
+class Apprise(NeedsExtra, Sink):
+    """Send each event to Teams, Slack, Telegram or any other service that Apprise knows."""
+
+    name: ClassVar[str] = "apprise"
+    needs: ClassVar[tuple[str, str]] = ("apprise", "chat")
+
+    url: SecretStr = Field(description="The service's Apprise URL. For several services, use several sinks.")
+
+    @field_validator("url")
+    @classmethod
+    def _is_known(cls, url: SecretStr) -> SecretStr:
+        try:
+            import apprise
+        except ImportError:
+            return url  # NeedsExtra says what to install.
+        silence("apprise")
+        if not apprise.Apprise.instantiate(url.get_secret_value()):
+            raise ValueError("Apprise cannot read this URL. Its manual gives the form for each service")
+        return url
+
+    def open(self, context: SinkContext) -> Writer:
+        return _Notifier(self.url.get_secret_value())
+
+
+class _Notifier(Writer):
+    def __init__(self, url: str) -> None:
+        import apprise
+
+        silence("apprise")
+        self._service = apprise.Apprise([url])
+        self._scheme = url.partition("://")[0]
+
+    def send(self, events: Sequence[Event]) -> None:
+        for event in events:
+            colour = "success" if event.ends else _COLOURS[event.severity]
+            body = f"{text.line(event)} (event {event.id})"
+            # Apprise does not tell a refusal from an outage, so every failure is tried again.
+            if not self._service.notify(body, text.title(event), colour, body_format="text"):
+                raise UnavailableError(f"the {self._scheme} service did not take the message")

@@ -1,0 +1,26 @@
+"""Samples that other programs post to us."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+from pydantic import ByteSize, Field
+
+from spcflow.core.batch import Batch
+from spcflow.core.listener import Listener
+from spcflow.core.messages import MessageSource
+from spcflow.core.source import SourceContext
+
+
+class Http(Listener, MessageSource):
+    """Take JSON, JSON Lines or bare numbers by HTTP POST, and answer once they are stored."""
+
+    name: ClassVar[str] = "http"
+
+    max_size: ByteSize = Field(
+        ByteSize(1 << 20), gt=0, description="The longest body, such as `64kB` or `1MiB`."
+    )
+
+    def read(self, context: SourceContext) -> Iterator[Batch]:
+        from spcflow.sources.network.http_receiver import Receiver
+
+        return Receiver(self, context).read()

@@ -1,0 +1,87 @@
+"""Samples from an OPC UA server."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, field_validator, model_validator
+
+from spcflow.core.batch import Batch
+from spcflow.core.connector import NeedsExtra
+from spcflow.core.options import Duration, Options, SpecPath
+from spcflow.core.source import Source, SourceContext
+
+
+def _node_id(node: str) -> str:
+    if not re.fullmatch(r"(nsu=[^;]+;|ns=\d+;)?(i=\d+|[sgb]=.+)", node):
+        raise ValueError("write a node id such as ns=2;s=Line1.Flow, ns=3;i=1001 or nsu=urn:plant;s=Flow")
+    return node
+
+
+def _named_by_id(nodes: object) -> object:
+    listed = [nodes] if isinstance(nodes, str) else nodes
+    if not isinstance(listed, list | tuple):
+        return nodes
+    named = {re.sub(r"^(nsu?=[^;]+;)?s=", "", str(node)): node for node in listed}
+    if len(named) < len(listed):
+        raise ValueError("two nodes would have one name. Name them, as in {flow: ns=2;s=Flow}")
+    return named
+
+
+NodeId = Annotated[str, AfterValidator(_node_id)]
+
+
+class Security(Options):
+    """OPC UA's own signing and encryption. Certificates are DER, or PEM if so named."""
+
+    policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = Field(
+        "Basic256Sha256", description="The security policy."
+    )
+    mode: Literal["Sign", "SignAndEncrypt"] = Field("SignAndEncrypt", description="The security mode.")
+    cert: SpecPath = Field(description="Our certificate, which the server must trust.")
+    key: SpecPath = Field(description="Its private key.")
+    key_password: SecretStr | None = Field(None, description="The password of an encrypted key.")
+    server_cert: SpecPath = Field(description="The server's certificate. No other server is trusted.")
+
+
+class OpcUa(NeedsExtra, Source):
+    """Subscribe to, or poll, variables on an OPC UA server."""
+
+    name: ClassVar[str] = "opcua"
+    needs: ClassVar[tuple[str, str]] = ("asyncua", "opcua")
+
+    url: str = Field(description="The endpoint, such as `opc.tcp://plc1:4840`.")
+    nodes: Annotated[
+        dict[str, NodeId],
+        BeforeValidator(_named_by_id, json_schema_input_type=dict[str, str] | list[str] | str),
+    ] = Field(min_length=1, description="Node ids by field name. In a list, `ns=2;s=Flow` is named `Flow`.")
+    mode: Literal["subscribe", "poll"] = Field(
+        "subscribe", description="Have the server report changes, or read every node at each interval."
+    )
+    interval: Duration = Field(1, description="The time between polls, or between the server's samples.")
+    queue_size: int = Field(100, ge=1, description="How many changes the server keeps for each node.")
+    username: str | None = Field(None, description="The user to log in as.")
+    password: SecretStr | None = Field(None, description="That user's password.")
+    security: Security | None = Field(None, description="Sign and encrypt the connection.")
+    timeout: Duration = Field(10, description="How long to wait for the server's answer.")
+
+    @field_validator("url")
+    @classmethod
+    def _is_an_endpoint(cls, url: str) -> str:
+        if not re.fullmatch(r"opc\.tcp://[^@/\s]+(/[^@]*)?", url):
+            raise ValueError("write opc.tcp://host:port, and give any 'username' and 'password' apart")
+        return url
+
+    @model_validator(mode="after")
+    def _has_a_user(self) -> Self:
+        if self.password is not None and self.username is None:
+            raise ValueError("'password' needs 'username'")
+        return self
+
+    def fields(self) -> Sequence[str]:
+        return tuple(self.nodes)
+
+    def read(self, context: SourceContext) -> Iterator[Batch]:
+        from spcflow.sources.network.opcua_session import Session
+
+        return Session(self, context).read()

@@ -1,0 +1,153 @@
+"""How the `sql` source moves its watermark. Import this late: SQLAlchemy is an extra."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from datetime import date, datetime
+from decimal import Decimal
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING, Any
+
+from spcflow.core.batch import Batch, Clock
+from spcflow.core.errors import DataError, UnavailableError
+from spcflow.core.messages import MessageReader, guess_time_key
+from spcflow.core.source import SourceContext
+from spcflow.core.times import EARLIEST_EPOCH, read_moment, read_time
+from spcflow.sources.network.pacing import polls
+from spcflow.sources.network.sql_rows import Row, Rows
+
+if TYPE_CHECKING:
+    from spcflow.sources.network.sql import Sql
+
+PAGE = 5000
+_DAY = 86400.0
+_WATERMARK_TYPES: dict[type, Callable[[str], object]] = {
+    datetime: datetime.fromisoformat,
+    date: date.fromisoformat,
+    Decimal: Decimal,
+    bytes: bytes.fromhex,
+    float: float,
+    int: int,
+    str: str,
+}
+
+
+def poll(source: Sql, context: SourceContext) -> Iterator[Batch]:
+    engine = source.engine()
+    try:
+        with source.outages():
+            file = engine.url.database if engine.name == "sqlite" and "uri" not in engine.url.query else None
+            if file and not Path(file).exists():  # SQLite would create it.
+                raise UnavailableError(f"there is no database file {file}")
+            yield from _Poller(source, context, Rows(source, engine)).read()
+    except UnavailableError as error:
+        if source.follow:
+            raise
+        raise DataError(str(error)) from error
+    finally:
+        engine.dispose()
+
+
+class _Poller:
+    """Reads up to the highest watermark that was seen `lag` ago, which needs no clocks to agree.
+
+    The cursor holds the last watermark and a digest of each row taken at it, since more may come.
+    """
+
+    def __init__(self, source: Sql, context: SourceContext, rows: Rows) -> None:
+        self._source, self._context, self._rows = source, context, rows
+        self._time = rows.find(source.time) if source.time else None
+        for name in filter(None, (source.tag, source.quality, source.tag and source.value)):
+            rows.find(name)
+        self._reader: MessageReader | None = None
+        self._clock: Clock = "utc"
+        self._sightings: deque[tuple[float, Any]] = deque()
+        self._settled: Any = None
+        self._stray: Any = None
+        self._mark: Any = None
+        self._taken: Counter[str] = Counter()
+        self._origin = [source.table, rows.watermark]
+        if (cursor := context.cursor) and cursor["origin"] == self._origin:
+            restore = next(read for kind, read in _WATERMARK_TYPES.items() if kind.__name__ == cursor["type"])
+            self._mark, self._taken = restore(cursor["mark"]), Counter(cursor["taken"])
+
+    def read(self) -> Iterator[Batch]:
+        yield MessageReader(self._source, self._context.wanted).take()
+        for _ in polls(self._context, self._source.interval):
+            self._look()
+            more = self._settled is not None
+            while more and not self._context.stop.is_set():
+                limit = self._taken.total() + PAGE
+                page = self._rows.between(self._mark, self._settled, limit)
+                if new := self._unseen(page):
+                    yield self._batch(new)
+                more = len(page) == limit and self._settled is not None
+            if not self._source.follow:
+                return
+
+    def _look(self) -> None:
+        if self._stray is not None and not self._is_stray(self._stray):
+            self._stray = None
+        now = monotonic()
+        if (newest := self._rows.newest(self._mark, self._stray)) is not None:
+            self._sightings.append((monotonic(), newest))
+        while self._sightings and (
+            not self._source.follow or self._sightings[0][0] + self._source.lag <= now
+        ):
+            self._settled = self._sightings.popleft()[1]
+
+    def _unseen(self, page: list[Row]) -> list[Row]:
+        known, new = self._taken.copy(), []
+        for row in page:
+            if row[self._rows.watermark] == self._mark and known[digest := self._digest(row)]:
+                known[digest] -= 1
+            else:
+                new.append(row)
+        return new
+
+    def _batch(self, rows: list[Row]) -> Batch:
+        reader = self._reader = self._reader or self._start_reading(rows[0])
+        at_mark: list[Row] = []
+        for row in rows:
+            if (mark := row[self._rows.watermark]) != self._mark:
+                if self._source.follow and self._is_stray(mark):
+                    reader.note(f"the rows from {mark} on are dated in the future, and wait for their time")
+                    self._stray, self._settled = mark, None
+                    self._sightings.clear()
+                    break
+                self._mark, self._taken, at_mark = mark, Counter(), []
+            at_mark.append(row)
+            reader.add(row, "", math.nan)
+        self._taken.update(map(self._digest, at_mark))
+        return reader.take(clock=self._clock, distinct=True, cursor=self._cursor())
+
+    def _is_stray(self, mark: object) -> bool:
+        """Whether a date leaps into the future. As the watermark, it would hide all rows until then."""
+        if self._mark is None or isinstance(read_moment(mark), float):
+            return False
+        zone = self._source.zone()
+        return read_time(mark, zone) > max(time.time(), read_time(self._mark, zone)) + _DAY
+
+    def _start_reading(self, row: Row) -> MessageReader:
+        column = self._time or guess_time_key(row) or self._rows.watermark
+        moment = read_moment(row[column])
+        if isinstance(moment, float):
+            self._clock = "counter" if moment < EARLIEST_EPOCH else "utc"
+        else:
+            self._clock = "utc" if moment.tzinfo or self._source.timezone else "local"
+        return MessageReader(self._source.model_copy(update={"time": column}), self._context.wanted)
+
+    def _digest(self, row: Row) -> str:
+        values = [row[name] for name in self._rows.key or row]
+        text = repr([bytes(value) if isinstance(value, memoryview) else str(value) for value in values])
+        return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
+
+    def _cursor(self) -> dict[str, Any]:
+        kind = next((kind for kind in _WATERMARK_TYPES if isinstance(self._mark, kind)), str)
+        mark = self._mark.hex() if kind is bytes else str(self._mark)
+        return {"origin": self._origin, "type": kind.__name__, "mark": mark, "taken": dict(self._taken)}

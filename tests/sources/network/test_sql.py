@@ -1,0 +1,140 @@
+import sqlite3
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from spcflow.core.errors import DataError
+from spcflow.core.source import Source
+from spcflow.registry import default_registry
+from spcflow.sources.network import sql_poller
+from spcflow.testing.sources import check_source
+from tests.servers import Certificates, Postgres, wait_until
+from tests.sources.network.helpers import expect_outage, labels, notes, nulls, reading, source, times
+
+NOON = datetime(2024, 3, 1, 12, tzinfo=UTC)
+INSERT = "INSERT INTO lab (at, flow) VALUES (%s, %s)"
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    files = Certificates(tmp_path_factory.mktemp("tls"))
+    with Postgres(files) as postgres:
+        postgres.ca = files.ca
+        yield postgres
+
+
+@pytest.fixture
+def database(server):
+    server.execute("DROP TABLE IF EXISTS lab")
+    server.execute("CREATE TABLE lab (id serial PRIMARY KEY, at timestamptz, flow numeric, done bool)")
+    return server
+
+
+def sql(database, **options):
+    where = {} if "query" in options else {"table": "public.lab"}
+    return source(
+        "sql", **{"url": database.url, "time": "at", "interval": 0.02, "lag": 0.01} | where | options
+    )
+
+
+def second(count):
+    return NOON + timedelta(seconds=count)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"watermark": "ID"},
+        {"follow": False},
+        {"query": "SELECT id, at, flow::real, '1:x %' FROM lab -- all"},
+    ],
+)
+def test_conformance_with_equal_times_across_pages(database, options, monkeypatch):
+    monkeypatch.setattr(sql_poller, "PAGE", 2)
+
+    def supply(values):
+        database.execute(INSERT, [(NOON, value) for value in nulls(values)])
+
+    check_source(sql(database, **options), supply, "flow")
+
+
+@pytest.mark.parametrize("watermark", ["at", "id"])
+def test_a_late_commit_takes_its_place(database, watermark, monkeypatch):
+    clock, looks, look = [0.0], [], sql_poller._Poller._look
+    monkeypatch.setattr(sql_poller, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(sql_poller._Poller, "_look", lambda self: looks.append(look(self)))
+    with database.connect() as slow:
+        slow.execute(INSERT, (second(1), 1))
+        database.execute(INSERT, [(second(2), 2)])
+        with reading(sql(database, watermark=watermark, lag="1m"), "flow") as read:
+            wait_until(lambda: len(looks) >= 3)
+            slow.commit()
+            clock[0] = 61
+            assert read.until("flow", 2) == [1, 2]
+    assert times(read) == [second(1).timestamp(), second(2).timestamp()]
+
+
+def test_an_updated_row_is_not_a_new_one(database):
+    database.execute(INSERT, [(NOON, 1)])
+    with reading(sql(database), "flow") as read:
+        read.until("flow", 1)
+        database.execute("UPDATE lab SET done = true")
+        database.execute(INSERT, [(second(1), 2)])
+        assert read.until("flow", 2) == [1, 2]
+
+
+def test_a_row_from_the_far_future_hides_no_others(database):
+    database.execute(INSERT, [(NOON, 1), (NOON.replace(year=2224), 99)])
+    with reading(sql(database), "flow") as read:
+        read.until("flow", 1)
+        database.execute(INSERT, [(second(1), 2)])
+        assert read.until("flow", 2) == [1, 2]
+    assert "future" in notes(read)
+
+
+def test_a_query_cannot_write(database):
+    with reading(sql(database, query="SELECT now() AS at, nextval('lab_id_seq')")) as read:
+        expect_outage(read, "read-only")
+
+
+def test_an_outage_is_reported_without_the_password(database):
+    database.kill()
+    try:
+        with reading(sql(database)) as read:
+            assert database.password not in expect_outage(read, "refused")
+    finally:
+        database.start()
+
+
+def test_tls_and_a_password_apart(database):
+    url = (
+        database.url.replace(f":{database.password}", "") + "?sslmode=verify-full&sslrootcert=" + database.ca
+    )
+    query = "SELECT 1 AS at, ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()"
+    database.execute(INSERT, [(NOON, 1)])
+    with reading(sql(database, url=url, password=database.password, query=query), "ssl") as read:
+        assert read.until("ssl", 1) == [1]
+
+
+def test_an_unknown_column_gets_a_suggestion(database):
+    with reading(sql(database, watermark="idd")) as read, pytest.raises(DataError, match="Did you mean 'id'"):
+        while read.next():
+            pass
+
+
+def test_a_long_table_in_sqlite_beside_the_spec(tmp_path):
+    block = {"type": "sql", "url": "sqlite:///plant.db", "table": "a b", "time": "at", "follow": "false"}
+    plugin = default_registry().validate(Source, block | {"tag": "tag", "quality": "q"}, {"folder": tmp_path})
+    with reading(plugin) as read, pytest.raises(DataError, match="no database file"):
+        read.next()
+    rows = [("TI/1", 1, 192), ("TI/1", 1, 192), ("TI/1", 5, 0), ("state", "it's on", 192)]
+    with closing(sqlite3.connect(tmp_path / "plant.db")) as connection, connection:
+        connection.execute('CREATE TABLE "a b" (at, tag, value, q)')
+        connection.executemany("""INSERT INTO "a b" VALUES ('2024-03-01 12:00:00', ?, ?, ?)""", rows)
+    with reading(plugin, "*", labels=("state",)) as read:
+        assert nulls(read.until("TI/1", 3)) == [1, 1, None]
+    batch = read.batches[-1]
+    assert (batch.fields, batch.clock, batch.distinct) == (("TI/1",), "local", True)
+    assert labels(read, "state") == ["it's on"]
