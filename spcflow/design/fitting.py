@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from spcflow.core.arrays import Bools, Floats
+from spcflow.core.arrays import Bools, Floats, Ints
 from spcflow.core.baseline import Baseline
 from spcflow.core.errors import DataError, DesignError
 from spcflow.core.forecaster import Forecaster
@@ -15,7 +16,11 @@ from spcflow.core.process import Process
 from spcflow.core.transform import Transform
 from spcflow.design.hold import hold_of, new_readings
 from spcflow.design.transforms import choose_transform
+from spcflow.models.terms import noise_of
 from spcflow.spec.monitor import MonitorSpec
+
+_GAP = 100
+"""Missing samples that stand for the time between subgroups that are taken apart."""
 
 
 @dataclass(frozen=True)
@@ -30,17 +35,22 @@ class Fitted:
     notes: tuple[str, ...] = ()
     asked: Model | None = None
     """The model before the fit, where anything was left out of it."""
+    outliers: tuple[dict[str, Any], ...] = ()
+    """The `index`, `type` and `size` of whatever was set aside."""
+    apart: bool = False
+    """Whether the baseline's subgroups are independent of each other."""
 
     def noise(self) -> Floats:
         """The baseline without its seasonal and input terms: what the process describes."""
-        if self.baseline is None:
-            return np.empty(0)
-        return self.baseline.values
+        return np.empty(0) if self.baseline is None else noise_of(self.model, self.baseline)
 
     def residuals(self) -> Floats:
         """The baseline's standardised forecast errors, NaN where there is none."""
+        spaced, rows = _spaced(
+            replace(self.baseline or Baseline(np.empty(0)), values=self.noise()), self.apart
+        )
         forecaster = Forecaster([self.model.process()])
-        return forecaster.update(forecaster.start(), self.noise()[None])[1].residuals[0]
+        return forecaster.update(forecaster.start(), spaced.values[None])[1].residuals[0, rows]
 
     def refit(self, values: Floats) -> Process:
         """The process fitted to other `noise`, with the same order and given parameters."""
@@ -53,6 +63,8 @@ def fit_monitor(spec: MonitorSpec, baseline: Baseline | None) -> Fitted:
     notes: list[str] = []
     if baseline is not None:
         baseline = replace(baseline, values=np.where(np.isfinite(baseline.values), baseline.values, np.nan))
+        if baseline.excluded:
+            notes.append(f"The spec leaves {baseline.excluded} samples out of the baseline.")
     hold = _hold(spec, baseline)
     if baseline is not None and hold > 1:
         baseline = _rows(baseline, new_readings(baseline.values, hold))
@@ -70,8 +82,31 @@ def fit_monitor(spec: MonitorSpec, baseline: Baseline | None) -> Fitted:
             f"the model '{model.name}' has parameters to fit, and there is no baseline",
             cure="Add one, such as 'baseline: {first: 500}', or give all of the model's parameters.",
         )
-    fit = model.fit(baseline)
-    return Fitted(fit.model, transform, hold, baseline, (*notes, *fit.notes), model)
+    fitted = _fit(spec, model, baseline)
+    return replace(fitted, transform=transform, hold=hold, notes=(*notes, *fitted.notes))
+
+
+def _fit(spec: MonitorSpec, model: Model, baseline: Baseline) -> Fitted:
+    from spcflow.design import phase_one
+
+    apart = bool(spec.subgroup and spec.subgroup.apart and not model.independent)
+    spaced, rows = _spaced(baseline, apart)
+    outliers = spec.baseline.outliers if spec.baseline else None
+    if outliers is False:
+        cleaned = phase_one.Cleaned(model.fit(spaced), spaced)
+    else:
+        cleaned = phase_one.fit_around_outliers(model, spaced, thorough=bool(outliers))
+    return Fitted(
+        cleaned.fit.model,
+        baseline=replace(baseline, values=cleaned.baseline.values[rows]),
+        notes=(*phase_one.describe(cleaned), *cleaned.fit.notes),
+        asked=model,
+        outliers=tuple(
+            {"index": int(spaced.index[o.row]), "type": o.kind, "size": float(o.size)}
+            for o in cleaned.outliers
+        ),
+        apart=apart,
+    )
 
 
 def _hold(spec: MonitorSpec, baseline: Baseline | None) -> int:
@@ -83,12 +118,25 @@ def _hold(spec: MonitorSpec, baseline: Baseline | None) -> int:
     return hold_of(baseline.values, assume=True) if spec.held and baseline is not None else 1
 
 
-def _rows(baseline: Baseline, kept: Bools) -> Baseline:
+def _rows(baseline: Baseline, kept: Bools | Ints) -> Baseline:
     return replace(
         baseline,
         values=baseline.values[kept],
+        positions=(baseline.index - baseline.first_index)[kept],
         times=None if baseline.times is None else baseline.times[kept],
         inputs={name: column[kept] for name, column in baseline.inputs.items()},
         subgroups=None if baseline.subgroups is None else baseline.subgroups[kept],
         sizes=None if baseline.sizes is None else baseline.sizes[kept],
     )
+
+
+def _spaced(baseline: Baseline, apart: bool) -> tuple[Baseline, Ints]:
+    """The baseline with a long gap after each subgroup, if they are `apart`, and where its rows now lie."""
+    rows = np.arange(len(baseline.values))
+    if not apart or baseline.subgroups is None or not len(rows):
+        return baseline, rows
+    rows += _GAP * np.cumsum(np.diff(baseline.subgroups, prepend=baseline.subgroups[0]) != 0)
+    spaced = _rows(baseline, np.searchsorted(rows, np.arange(rows[-1] + 1)))
+    values = np.full(rows[-1] + 1, np.nan)
+    values[rows] = baseline.values
+    return replace(spaced, values=values), rows

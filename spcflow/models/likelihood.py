@@ -26,6 +26,8 @@ class Solution:
     log_determinant: float
     level_information: float
     """What integrating the mean out, rather than estimating it, adds to the determinant."""
+    bridged: Floats
+    """The expected value of each of `Likelihood.missing`, in the data's units."""
 
 
 class Likelihood:
@@ -52,13 +54,14 @@ class Likelihood:
         trends = np.linspace(0, 1, len(x)) ** np.arange(self._levels)[:, None]
         others = np.empty((0, len(x))) if regressors is None else regressors[:, self.span]
         self._columns = np.vstack([(x - self._centre) / self.scale, trends, others])
+        self._hidden = self._columns[1:, self.missing]
         self._columns[:, self.missing] = 0.0
         self._differences = np.array([(-1.0) ** k * math.comb(d, k) for k in range(d + 1)])
         self._layouts: dict[tuple[int, int], _Layout] = {}
 
     def solve(self, ar: Floats, ma: Floats) -> Solution:
         """For the polynomials `phi(B)` and `theta(B)`. Raises `LinAlgError` at the edge of stationarity."""
-        white, log_determinant = self.whiten(ar, ma)
+        white, log_determinant, filled = self.whiten(ar, ma)
         y, design = white[0], white[1:]
         gram = design @ design.T
         if len(design) == 1:
@@ -74,6 +77,7 @@ class Likelihood:
             self.scale * weights[levels:],
             log_determinant + (information if self.d else 0.0),
             0.0 if self.d else information,
+            self._centre + self.scale * (filled[0] + weights @ (self._hidden - filled[1:])),
         )
 
     def solve_for(self, process: Process) -> Solution:
@@ -98,8 +102,8 @@ class Likelihood:
     def sigma(self, solution: Solution) -> float:
         return self.scale * math.sqrt(float(solution.residuals @ solution.residuals) / self.count)
 
-    def whiten(self, ar: Floats, ma: Floats) -> tuple[Floats, float]:
-        """The data, trends and regressors made white, and the log determinant of their covariance."""
+    def whiten(self, ar: Floats, ma: Floats) -> tuple[Floats, float, Floats]:
+        """The data, trends and regressors made white; the log determinant; and what filled their gaps."""
         length = self._columns.shape[1]
         operator = np.convolve(ar, self._differences) if self.d else ar
         w = np.array([np.convolve(column, operator)[:length] for column in self._columns])
@@ -109,7 +113,7 @@ class Likelihood:
         bridged = self._bridge(w, band, operator) if len(self.missing) else None
         factor = _factor(band)
         w[:, :rows] = lapack.dtbtrs(factor, w[:, :rows].T, uplo="L")[0].T
-        return w, 2 * float(np.log(factor[0]).sum()) if bridged is None else bridged
+        return w, *(bridged or (2 * float(np.log(factor[0]).sum()), w[:, :0]))
 
     def influence(self, ar: Floats, ma: Floats, white: Floats) -> Floats:
         """The transpose of whitening: entry t is the product of `white` with a whitened spike at t."""
@@ -117,8 +121,8 @@ class Likelihood:
         back = lapack.dtbtrs(factor, white, uplo="L", trans="T")[0]
         return np.convolve(back[::-1], np.convolve(ar, self._differences))[: len(white)][::-1]
 
-    def _bridge(self, w: Floats, band: Floats, operator: Floats) -> float:
-        """Put each missing sample's conditional mean into `w`, and return the log determinant.
+    def _bridge(self, w: Floats, band: Floats, operator: Floats) -> tuple[float, Floats]:
+        """Put each missing sample's conditional mean into `w`; return the log determinant and those means.
 
         With covariance S, and the operator's columns M at the missing samples, this solves
         `[[S, M], [M', 0]] [l, z] = [w, 0]`, which is banded once its unknowns are ordered by time.
@@ -136,9 +140,9 @@ class Likelihood:
         if failed:
             raise np.linalg.LinAlgError("the missing samples cannot be bridged")
         filled = np.zeros_like(w)
-        filled[:, self.missing] = solved[layout.gaps].T
-        w -= [np.convolve(column, operator)[: len(band)] for column in filled]
-        return float(np.log(np.abs(lu[2 * layout.width])).sum())
+        filled[:, self.missing] = -solved[layout.gaps].T
+        w += [np.convolve(column, operator)[: len(band)] for column in filled]
+        return float(np.log(np.abs(lu[2 * layout.width])).sum()), filled[:, self.missing]
 
 
 class _Layout:

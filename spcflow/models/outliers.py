@@ -1,0 +1,212 @@
+"""The search for outliers and level shifts in a series whose process is known.
+
+Each kind adds a pattern v of some size to the series. With Q the inverse of the process's covariance, its
+size is `v'Qx / v'Qv` and its t-value `v'Qx / (s sqrt(v'Qv))` (Chen and Liu, "Joint estimation of model
+parameters and outlier effects in time series", JASA 1993).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.ndimage import maximum_filter, maximum_filter1d
+
+from spcflow.core.arrays import Floats
+from spcflow.core.filter import Filter
+from spcflow.core.process import Process
+from spcflow.models.likelihood import Likelihood, polynomials
+
+Kind = Literal["additive", "innovational", "level_shift", "temporary_change"]
+
+FADING = Filter(denominator=(1.0, -0.7))
+"""A temporary change, as Chen and Liu take it."""
+_STEP = Filter(denominator=(1.0, -1.0))
+_MOST_PASSES = 60
+
+
+@dataclass(frozen=True)
+class Outlier:
+    kind: Kind
+    row: int
+    size: float
+    """In the data's units."""
+    t: float
+
+    def pattern(self, process: Process, length: int) -> Floats:
+        shapes = {"innovational": process.shaping, "level_shift": _STEP, "temporary_change": FADING}
+        return shapes.get(self.kind, Filter()).apply(np.eye(1, length, self.row)[0])
+
+
+def robust_deviation(errors: Floats, least: float = 0.0) -> float:
+    """The standard deviation of a Gaussian core: the root mean square of the errors within 3 of it.
+
+    Cutting a Gaussian at 3 leaves 0.973 of its variance.
+    """
+    sizes = np.abs(errors)
+    deviation = max(float(np.quantile(sizes, 0.7)) / 1.036, least, 1e-300)
+    for _ in range(5):
+        deviation = max(math.sqrt(float(np.mean(sizes[sizes <= 3 * deviation] ** 2)) / 0.973), least, 1e-300)
+    return deviation
+
+
+class Search:
+    """Finds what stands out from a process, the plainest first, until no t-value exceeds `critical`.
+
+    Spikes are taken out of the series at once, many in a pass. Lasting changes, if they are sought, are
+    regressors whose sizes are estimated together. Additive outliers among the `suspects` are taken out from
+    the start, since a patch of them is hard to tell from shocks.
+    """
+
+    def __init__(
+        self,
+        values: Floats,
+        process: Process,
+        critical: float,
+        lasting: bool,
+        suspects: Sequence[Outlier] = (),
+    ) -> None:
+        self._values, self._process, self._critical = values.copy(), process, critical
+        # One step of a coarse scale is no outlier, however seldom it is taken.
+        self._least = float(min(np.diff(np.unique(values[np.isfinite(values)])), default=0.0)) / 2
+        self._spikes = [suspect for suspect in suspects if suspect.kind == "additive"]
+        self._whole = values.copy()
+        """The series with its additive outliers left in."""
+        self._values[[spike.row for spike in self._spikes]] = np.nan
+        self._changes: list[Outlier] = []
+        self._measure()
+        for _ in range(_MOST_PASSES):
+            if len(self.outliers) > len(values) // 5 or not self._take(lasting):
+                break
+            self._measure()
+        self._prune()
+
+    @property
+    def outliers(self) -> list[Outlier]:
+        return sorted(self._spikes + self._changes, key=lambda outlier: outlier.row)
+
+    @property
+    def errors(self) -> Floats:
+        """The standardised residuals of the samples that do not stand out."""
+        return self._errors[self._ordinary] / self._deviation
+
+    @property
+    def deviance(self) -> float:
+        """The restricted deviance, with the critical t-value squared as the price of each outlier."""
+        count = self._likelihood.count - (self._process.d == 0)
+        lost = sum(spike.kind == "additive" for spike in self._spikes)
+        whole = self._likelihood.deviance(self._solution, restricted=True)
+        return whole * (count + lost) / count + self._critical**2 * len(self.outliers)
+
+    def _regress(self, changes: list[Outlier]) -> Likelihood:
+        patterns = [change.pattern(self._process, len(self._values)) for change in changes]
+        return Likelihood(self._values, self._process.d, None, np.array(patterns) if patterns else None)
+
+    def _measure(self) -> None:
+        self._likelihood = likelihood = self._regress(self._changes)
+        self._solution = likelihood.solve_for(self._process)
+        sizes = self._solution.weights.tolist()
+        self._changes = [replace(c, size=size) for c, size in zip(self._changes, sizes, strict=True)]
+        self._errors, self._pull = np.zeros((2, len(self._values)))
+        self._errors[likelihood.span] = errors = self._solution.residuals * likelihood.scale
+        self._pull[likelihood.span] = likelihood.influence(*polynomials(self._process), errors)
+        self._ordinary = np.isfinite(self._values)
+        self._ordinary[[outlier.row for outlier in self.outliers]] = False
+        self._deviation = robust_deviation(self._errors[self._ordinary], self._least)
+
+    def _take(self, lasting: bool) -> bool:
+        """Take out the plainest change, or else the plainest spikes. False if there is nothing to take."""
+        length, information = len(self._values), self._information()
+        additive = self._pull / np.sqrt(information) / self._deviation * self._ordinary
+        innovational = self._errors / self._deviation * self._ordinary
+        # A shock stands alone. Large errors side by side are the work of a patch of bad samples.
+        sizes = np.where(self._ordinary, np.abs(innovational), np.inf)
+        beside = maximum_filter(sizes, footprint=[1, 1, 1, 0, 1, 1, 1], mode="constant")
+        patch = maximum_filter1d(np.abs(additive), 5) > self._critical
+        innovational[patch & (beside > np.maximum(0.4 * np.abs(innovational), self._critical))] = 0.0
+        plain = np.maximum(np.abs(additive), np.abs(innovational))
+        change = self._best_change() if lasting else None
+        if change and change.t > plain.max() / 1.001 and self._stands_out(change, self._changes):
+            self._changes.append(change)
+            return True
+        floor = max(self._critical, 0.7 * plain.max())
+        if change and change.t < plain.max():
+            floor = max(floor, change.t)
+        peaks = (plain == maximum_filter1d(plain, 9)) & (plain > floor)
+        for row in np.flatnonzero(peaks).tolist():
+            if abs(additive[row]) > 0.999 * plain[row]:
+                spike = Outlier("additive", row, self._pull[row] / information[row], additive[row])
+                self._values[row] = np.nan
+            else:
+                spike = Outlier("innovational", row, self._errors[row], innovational[row])
+                effect = spike.size * spike.pattern(self._process, length)
+                self._values -= effect
+                self._whole -= effect
+            self._spikes.append(spike)
+        return bool(peaks.any())
+
+    def _information(self) -> Floats:
+        """`v'Qv` for a spike at each row, which is less near either end."""
+        rows, span = np.arange(len(self._values)), self._likelihood.span
+        return self._energy(Filter())[np.minimum(rows - span.start, span.stop - 1 - rows).clip(0)]
+
+    def _energy(self, pattern: Filter) -> Floats:
+        """Entry k is `v'Qv` for a pattern that is followed by k samples."""
+        return np.cumsum((self._process.whitening * pattern).impulse_response(len(self._values)) ** 2)
+
+    def _best_change(self) -> Outlier | None:
+        """The likeliest level shift and temporary change are placed roughly, and then judged exactly."""
+        span = self._likelihood.span
+        rows = np.flatnonzero(self._ordinary[: span.stop - 1])
+        rows = rows[rows > span.start + 1]
+        if not len(rows):
+            return None
+        edges = np.sort([span.start, span.stop, *(c.row for c in self._changes if c.kind == "level_shift")])
+        after = np.searchsorted(edges, rows, side="right")
+        left, right = rows - edges[after - 1], edges[after] - rows
+        kinds: list[tuple[Kind, Filter]] = [("level_shift", _STEP), ("temporary_change", FADING)]
+        trials = []
+        for (kind, pattern), reach in zip(
+            kinds, (left * right // (left + right), span.stop - 1 - rows), strict=True
+        ):
+            t = pattern.apply(self._pull[::-1])[::-1][rows] / np.sqrt(self._energy(pattern)[reach])
+            trial = Outlier(kind, int(rows[np.abs(t).argmax()]), 0.0, 0.0)
+            trials.append(replace(trial, t=self._gain(trial, self._changes)[0] / self._deviation))
+        return max(trials, key=lambda trial: trial.t)
+
+    def _gain(self, change: Outlier, others: list[Outlier]) -> tuple[float, Floats]:
+        """The root of the sum of squares that a change explains, and the errors that it leaves."""
+        with_it, without = (self._regress(c).solve_for(self._process) for c in ([*others, change], others))
+        gain = without.residuals @ without.residuals - with_it.residuals @ with_it.residuals
+        errors = with_it.residuals[self._ordinary[self._likelihood.span]] * self._likelihood.scale
+        return math.sqrt(max(gain, 0.0)) * self._likelihood.scale, errors
+
+    def _stands_out(self, change: Outlier, others: list[Outlier]) -> bool:
+        gain, errors = self._gain(change, others)
+        return gain > self._critical * robust_deviation(errors, self._least)
+
+    def _prune(self) -> None:
+        """Drop the outliers that later ones have made needless."""
+        expected = np.full(len(self._values), np.nan)
+        span = self._likelihood.span
+        expected[span][self._likelihood.missing] = self._solution.bridged
+        sizes = self._whole - expected
+        t = sizes * np.sqrt(self._information()) / self._deviation
+        spikes = [
+            replace(s, size=sizes[s.row], t=t[s.row])
+            if s.kind == "additive" and span.start <= s.row < span.stop
+            else s
+            for s in self._spikes
+        ]
+        self._spikes = [spike for spike in spikes if abs(spike.t) > self._critical]
+        if cleared := [spike.row for spike in spikes if abs(spike.t) <= self._critical]:
+            self._values[cleared] = self._whole[cleared]
+            self._measure()
+        for change in self._changes[::-1]:
+            others = [other for other in self._changes if other.row != change.row]
+            if not self._stands_out(change, others):
+                self._changes = others
+                self._measure()
