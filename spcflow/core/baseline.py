@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from spcflow.core.arrays import Floats, Ints
 
 
@@ -23,3 +25,10 @@ class Baseline:
     """For counts: the size of each sample."""
     excluded: int = 0
     """How many samples the spec set aside."""
+    positions: Ints | None = None
+    """Each sample's offset from `first_index`, where rows have been dropped."""
+
+    @property
+    def index(self) -> Ints:
+        """The monitor's index of each sample."""
+        return self.first_index + (np.arange(len(self.values)) if self.positions is None else self.positions)

@@ -43,7 +43,7 @@ class Batch:
     labels: Mapping[str, Texts] = field(default_factory=dict)
     """The wanted text fields, for each row. None means that the last value holds."""
     distinct: bool = False
-    """Whether no row is ever delivered twice, so that rows with equal times are separate samples."""
+    """Whether the source makes sure that no row is a repeat, so that each is a sample whatever its time."""
     cursor: Any = None
     """JSON from which the source can resume just after this batch. None keeps the last cursor."""
     acknowledge: Callable[[], None] | None = None

@@ -11,7 +11,7 @@ EventType: TypeAlias = Literal["raised", "cleared", "stale", "resumed", "warning
 Severity: TypeAlias = Literal["info", "warning", "critical"]
 
 
-def event_id(*parts: str | int | float | None) -> str:
+def event_id(*parts: object) -> str:
     """An id that depends only on the data, so that a replay gives the same one."""
     return hashlib.blake2b(repr(parts).encode(errors="backslashreplace"), digest_size=12).hexdigest()
 

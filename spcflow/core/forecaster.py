@@ -44,7 +44,7 @@ class Forecaster:
         self._ar, self._ma = self.coefficients["ar"], self.coefficients["ma"]
 
     def start(self) -> State:
-        """Nothing seen yet: the doubt is `sum T^j g g' T'^j`, summed by doubling."""
+        """Nothing seen yet: the doubt is `sum T^j g g' T'^j`, summed by doubling, and any trend."""
         lanes, order = self._ar.shape
         gain = self._ma - self._ar
         doubt = gain[:, :, None] * gain[:, None, :]
@@ -57,6 +57,13 @@ class Forecaster:
             some = power[growing]
             doubt[growing] += some @ doubt[growing] @ some.transpose(0, 2, 1)
             power[growing] = some @ some
+        for degree in range(int(self.coefficients["d"].max())):
+            # The state that foretells the trend t^degree, whose size an integrated process leaves open.
+            trend = np.repeat(np.arange(order, dtype=float)[None] ** degree, lanes, axis=0)
+            for lag in range(1, order):
+                trend[:, lag:] += self._ar[:, lag - 1, None] * np.arange(order - lag) ** degree
+            trend *= self.coefficients["d"][:, None] > degree
+            doubt += _DIFFUSE * trend[:, :, None] * trend[:, None, :]
         origin = self.coefficients["origin"].copy()
         return {"forecast": np.zeros((lanes, order)), "doubt": doubt, "origin": origin}
 
@@ -144,7 +151,13 @@ def _coefficients(processes: Sequence[Process]) -> State:
     sigma = np.array([process.sigma for process in processes], dtype=float)
     # An integrated process is measured from its first sample, which keeps large levels precise.
     origin = np.array([process.mean if process.stationary else np.nan for process in processes], dtype=float)
-    return {"ar": ar, "ma": ma, "sigma": sigma, "origin": origin}
+    return {
+        "d": np.array([process.d for process in processes]),
+        "ar": ar,
+        "ma": ma,
+        "sigma": sigma,
+        "origin": origin,
+    }
 
 
 def _shifted(array: Floats) -> Floats:

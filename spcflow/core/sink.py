@@ -58,6 +58,11 @@ class Sink(Plugin):
     )
     severity: Severity = Field("info", description="Take only events of this severity or a higher one.")
 
+    @property
+    def owns_stdout(self) -> bool:
+        """Whether it writes data on standard output, so that a run's summary must go elsewhere."""
+        return False
+
     def takes(self, event: Event) -> bool:
         order = get_args(Severity)
         return (

@@ -68,6 +68,11 @@ class Source(Plugin):
         """Whether the source waits for more data rather than end."""
         return True
 
+    @property
+    def has_history(self) -> bool:
+        """Whether past samples can be read again at will, with no effect on a running daemon."""
+        return not self.live
+
     @abstractmethod
     def read(self, context: SourceContext) -> Iterator[Batch]:
         """Yield batches from `context.cursor` on, until the data ends or `context.stop` is set.

@@ -1,0 +1,118 @@
+"""From routed samples to an even, numbered series: order, staleness, resampling and subgroups."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from spcflow.core.errors import DataError
+from spcflow.monitor import ordering, staleness
+from spcflow.monitor.block import Block, carried
+from spcflow.monitor.member import Member
+from spcflow.monitor.report import Report
+from spcflow.monitor.resampling import Resampler, numbered
+from spcflow.monitor.routing import sample_columns
+from spcflow.monitor.staleness import Staleness
+from spcflow.monitor.subgrouping import Subgrouper
+from spcflow.monitor.table import Table
+from spcflow.spec.monitor import MonitorSpec
+
+_COUNTERS = {"samples": 0, "missing": 0, "paused": 0, "is_paused": False, "time": math.nan, "value": math.nan}
+
+
+class Intake:
+    """The steps before the model, for the lanes of one ledger."""
+
+    def __init__(self, spec: MonitorSpec, ledger: Table, members: Sequence[Member]) -> None:
+        self._spec, self._ledger, self._members = spec, ledger, members
+        kept = sample_columns(spec)
+        self._resampler = Resampler(spec, spec.every, kept, ledger) if spec.every else None
+        self._subgrouper = Subgrouper(spec.subgroup, kept, ledger) if spec.subgroup else None
+        self._staleness = Staleness(spec.stale_after, ledger, members) if spec.stale_after else None
+        self._keeps_same_time = spec.same_time == "keep" or (
+            spec.same_time is None and spec.subgroup is not None
+        )
+        self.columns: dict[str, Any] = _COUNTERS | ordering.COLUMNS | staleness.COLUMNS
+        for step in (self._resampler, self._subgrouper):
+            self.columns |= step.columns if step else {}
+        self._heard = np.empty(0)
+        """When each lane last had a value, by the wall clock. Not saved: silence counts from the start."""
+
+    def take(self, block: Block, ordered: bool, now: float | None, report: Report) -> Iterator[Block]:
+        """`ordered` says that the times need no checking: there are none, or the source vouches for them."""
+        if (
+            self._resampler
+            and np.isnan(block["time"]).all()
+            and not self._ledger["samples"][block.lanes].any()
+        ):
+            raise DataError("'every' needs samples with times", cure="Name the source's 'time' column.")
+        parts: Iterable[Block] = [block]
+        if not ordered:
+            parts = ordering.keep_in_order(block, self._ledger, self._members, self._keeps_same_time, report)
+        for part in parts:
+            if now is not None and (self._staleness or self._spec.resample == "hold"):
+                alive = ~np.isnan(part["value"]) | part.columns.get("paused", False)
+                self._hearing(now)[part.lanes[alive.any(axis=1)]] = now
+            if self._staleness:
+                self._staleness.observe(part, self._foreseen_index(part), report)
+            yield from self._finish(
+                self._resampler.resample(part) if self._resampler else [numbered(part, self._ledger)]
+            )
+
+    def _foreseen_index(self, block: Block) -> np.ndarray:
+        counted = self._ledger["samples"][block.lanes, None]
+        if not self._resampler:
+            return np.asarray(counted + np.arange(1, block.shape[1] + 1))
+        bins, opened = self._resampler.bins(block["time"]), self._ledger["bin"][block.lanes, None]
+        ahead = np.nan_to_num(bins - np.where(np.isnan(opened), bins[:, :1], opened))
+        return np.asarray(counted + 1 + np.maximum(ahead, 0).astype(np.int64))
+
+    def _hearing(self, now: float) -> np.ndarray:
+        if len(self._heard) < self._ledger.size:
+            self._heard = np.r_[self._heard, np.full(self._ledger.size - len(self._heard), now)]
+        return self._heard
+
+    def advance(self, now: float, report: Report) -> tuple[bool, list[Block]]:
+        """Whether the passing of time changed anything, and the intervals through which values were held."""
+        if not self._ledger.size or not (self._staleness or self._spec.resample == "hold"):
+            return False, []
+        silence = now - self._hearing(now)
+        blocks = self._held_through(silence) if self._resampler and self._spec.resample == "hold" else []
+        went_stale = self._staleness is not None and self._staleness.check(silence, report)
+        return went_stale or bool(blocks), blocks
+
+    def _held_through(self, silence: np.ndarray) -> list[Block]:
+        """The data's clock is taken to have run on from the last report, with one interval's grace."""
+        assert self._resampler is not None
+        ledger = self._ledger
+        bins = self._resampler.bins(ledger["bin_reported"] + silence) - 1
+        lanes = np.flatnonzero(bins > ledger["bin"])
+        return list(self._finish(self._resampler.close(lanes, bins[lanes]))) if len(lanes) else []
+
+    def flush(self) -> Iterator[Block]:
+        """The source has ended, so the open intervals and subgroups are as complete as they will be."""
+        if self._resampler and len(lanes := np.flatnonzero(~np.isnan(self._ledger["bin"]))):
+            yield from self._finish(self._resampler.close(lanes, self._ledger["bin"][lanes] + 1))
+            self._ledger.put(lanes, {"bin": np.nan})
+        if self._subgrouper:
+            yield from self._subgrouper.flush()
+
+    def _finish(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        for block in blocks:
+            self._count(block)
+            yield from self._subgrouper.complete(block) if self._subgrouper else [block]
+
+    def _count(self, block: Block) -> None:
+        ledger, lanes, missing = self._ledger, block.lanes, np.isnan(block["value"])
+        values = (
+            block["value"]
+            if not missing[:, -1].any()
+            else carried(block["value"], ~missing, ledger["value"][lanes])
+        )
+        ledger.put(lanes, {"time": block["time"][:, -1], "value": values[:, -1]})
+        if "paused" in block:
+            missing &= ~block["paused"]
+            ledger["paused"][lanes] += block["paused"].sum(axis=1)
+            ledger["is_paused"][lanes] = block["paused"][:, -1]
+        ledger["missing"][lanes] += np.count_nonzero(missing, axis=1)

@@ -1,0 +1,105 @@
+"""Gathers the events, traces and notes of one step."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from spcflow.core.arrays import Ints
+from spcflow.core.batch import Clock, format_time
+from spcflow.core.event import Event, EventType, event_id
+from spcflow.monitor.block import Block
+from spcflow.monitor.member import Member
+from spcflow.monitor.outcome import Outcome, Trace
+
+_PLOTTED = ("expected", "lower", "upper", "statistic")
+
+
+class Plot:
+    """The chart's results for a block, filled in piece by piece by way of each piece's `slot` column."""
+
+    def __init__(self, block: Block) -> None:
+        self._size = math.prod(block.shape)
+        self._columns: dict[str, Any] = {}
+        self.block = block.plus(slot=np.arange(self._size).reshape(block.shape))
+
+    def fill(self, piece: Block, **columns: Any) -> None:
+        for key, values in columns.items():
+            if values.size == self._size:
+                self._columns[key] = values.ravel()
+            else:
+                self.column(key)[piece["slot"]] = values
+
+    def column(self, key: str) -> Any:
+        if key not in self._columns:
+            self._columns[key] = np.full(self._size, False if key == "signal" else np.nan)
+        return self._columns[key]
+
+
+class Report:
+    """What the steps of a monitor write to."""
+
+    def __init__(self, clock: Clock, names: Callable[[], tuple[str, ...]]) -> None:
+        self.clock = clock
+        self.changed: set[Member] = set()
+        self._names = names
+        self._events: list[tuple[float, int, str, int, Event]] = []
+        self._plots: list[tuple[Ints, Plot]] = []
+        self.notes: list[str] = []
+
+    def event(
+        self, member: Member, kind: EventType, index: int, time: float, cause: Any, **fields: Any
+    ) -> str:
+        """Add an event, whose id comes from its place in the data and from `cause`. Returns the id."""
+        identity = event_id(member.name, kind, index, time, cause)
+        fields.setdefault("severity", member.entry.spec.severity)
+        event = Event(identity, kind, member.name, index, format_time(time, self.clock), **fields)
+        self._events.append((time, index, member.name, len(self._events), event))
+        return identity
+
+    def warn(self, member: Member, index: int, time: float, topic: str, message: str) -> None:
+        """A `warning` event, which also stands in the monitor's summary until `relieve` is called."""
+        self.event(
+            member,
+            "warning",
+            index,
+            time,
+            topic,
+            message=message,
+            severity="warning",
+            details={"warning": topic},
+        )
+        member.warnings[topic] = message
+        self.changed.add(member)
+
+    def relieve(self, member: Member, topic: str) -> None:
+        member.warnings.pop(topic, None)
+        self.changed.add(member)
+
+    def trace(self, positions: Ints, plot: Plot) -> None:
+        """`positions` places the block's lanes among the station's monitors."""
+        self._plots.append((positions, plot))
+
+    def outcome(self) -> Outcome:
+        return Outcome(self._in_order(), [self._trace(*plot) for plot in self._plots], self.notes)
+
+    def _in_order(self) -> list[Event]:
+        """Each monitor's events by index, and different monitors' by time, whatever the batching."""
+        latest: dict[str, float] = {}
+        keyed = []
+        for time, index, name, count, event in sorted(self._events, key=lambda row: row[1]):
+            latest[name] = max(latest.get(name, -math.inf), time)
+            keyed.append((latest[name], index, name, count, event))
+        return [row[-1] for row in sorted(keyed)]
+
+    def _trace(self, positions: Ints, plot: Plot) -> Trace:
+        block = plot.block
+        samples = (block[key].ravel() for key in ("index", "time", "value"))
+        results = map(plot.column, (*_PLOTTED, "signal"))
+        return Trace(self._names(), self.clock, np.repeat(positions, block.shape[1]), *samples, *results)
+
+
+def rounded(number: float) -> float | None:
+    """To six digits, which hides the last bits that may differ from one machine to the next."""
+    return float(f"{number:.6g}") if math.isfinite(number) else None

@@ -1,0 +1,81 @@
+"""Drives a station as the daemon does, with any batching and with restarts."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from spcflow.core.batch import Batch
+from spcflow.design.pipeline import design_monitor
+from spcflow.monitor.station import Station
+from spcflow.registry import default_registry
+from spcflow.spec.loader import monitor_spec
+
+IID = {"type": "iid", "mean": 0, "sigma": 1}
+SHEWHART = {"model": IID, "chart": {"type": "shewhart", "limit": 3}, "field": "x"}
+
+
+def wide(times=None, labels=None, **fields):
+    labels = {name: np.array(texts, dtype=object) for name, texts in (labels or {}).items()}
+    times = None if times is None else np.array(times, dtype=float)
+    return Batch(tuple(fields), np.array(list(fields.values()), dtype=float), times, labels=labels)
+
+
+def cut(batch, start, end):
+    return replace(
+        batch,
+        values=batch.values[:, start:end],
+        times=None if batch.times is None else batch.times[start:end],
+        tags=None if batch.tags is None else batch.tags[start:end],
+        labels={name: texts[start:end] for name, texts in batch.labels.items()},
+    )
+
+
+class Rig:
+    def __init__(self, live=False, **monitors):
+        self.live, self.saved, self.events, self.traces, self.notes = live, {}, [], [], []
+        self.warnings, self.designed, self.station = [], [], None
+        self.restart(**monitors)
+
+    def restart(self, **monitors):
+        self.monitors = {name: monitor_spec(block) for name, block in monitors.items()} or self.monitors
+        if self.station:
+            changes = self.saved | self.station.save()
+            self.saved = {key: blob for key, blob in changes.items() if blob is not None}
+        self.station = Station(self.monitors, default_registry(), saved=self.saved, live=self.live)
+        return self
+
+    def take(self, outcome):
+        self.events += [event for event in outcome.events if event.type != "warning"]
+        self.warnings += [event for event in outcome.events if event.type == "warning"]
+        self.traces += outcome.traces
+        self.notes += outcome.notes
+
+    def design(self):
+        for request in self.station.take_requests():
+            self.designed.append(request)
+            self.take(self.station.adopt(request, design_monitor(request.spec, request.baseline).plan))
+
+    def feed(self, batch, now=None, cuts=(), restarts=False):
+        edges = [0, *cuts, batch.rows]
+        for start, end in pairwise(edges):
+            self.take(self.station.feed(cut(batch, start, end), now))
+            if restarts:
+                self.restart()
+            self.design()
+        return self
+
+    def finish(self):
+        self.take(self.station.finish())
+        self.design()
+        return self
+
+    def summary(self, name="m"):
+        return self.station.summaries()[name]
+
+    def story(self, name="m"):
+        return [(event.type, event.index) for event in self.events if event.monitor == name]
+
+    def traced(self, column, name="m"):
+        parts = [getattr(t, column)[t.lane == t.names.index(name)] for t in self.traces if name in t.names]
+        return np.concatenate(parts)
