@@ -1,90 +1,107 @@
-"""The options of the file sources."""
+"""The file sources. They differ only in their options, since a file's content decides how it is read."""
 
-import csv
-import itertools
-import math
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from spcflow.core.batch import Batch, Clock
-from spcflow.core.errors import DataError, did_you_mean
-from spcflow.core.names import fold, is_pattern
+from spcflow.core.batch import Batch
+from spcflow.core.extras import require
 from spcflow.core.options import SpecPath
-from spcflow.core.source import Source, SourceContext
+from spcflow.core.source import Source, SourceContext, Wanted
+from spcflow.sources.files.options import Encoding, HeaderLine, Separator, TableOptions
+
+if TYPE_CHECKING:
+    from spcflow.sources.files.datafile import Job
 
 
-def _number(text: str) -> float:
-    try:
-        return float(text) if math.isfinite(float(text)) else math.nan
-    except ValueError:
-        return math.nan
+class _Located(Source):
+    path: SpecPath = Field(
+        description="A file; a folder, or a pattern such as `in/*.csv`, whose files are read in the order of "
+        "their names; or `-` for standard input."
+    )
+    follow: bool = Field(False, description="Wait for more rows, or more files, rather than end.")
 
 
-def _seconds(text: str) -> float:
-    moment = datetime.fromisoformat(text)
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-
-
-class Csv(Source):
-    """A file of separated values."""
-
-    name = "csv"
-
-    path: SpecPath = Field(description="The file.")
-    time: str | None = Field(None, description="The column with each row's time.")
+class FileSource(TableOptions, _Located):
+    suffixes: ClassVar[tuple[str, ...]]
+    """Those of the files that are taken from a folder."""
 
     @property
     def live(self) -> bool:
-        return False
+        return self.follow
 
-    def _rows(self) -> Iterator[list[str]]:
-        if not self.path.is_file():
-            raise DataError("there is no such file", self.path)
-        with self.path.open(encoding="utf-8-sig", newline="") as file:
-            separator = max(",;\t", key=file.readline().count)
-            file.seek(0)
-            yield from csv.reader(file, delimiter=separator)
+    @property
+    def has_history(self) -> bool:
+        return True
 
-    def fields(self) -> Sequence[str] | None:
-        return [name.strip() for name in next(self._rows())]
+    def job(self, wanted: Wanted) -> Job:
+        from spcflow.sources.files.datafile import Job
+        from spcflow.sources.files.header import Hints
+        from spcflow.sources.files.numbers import Missing
+        from spcflow.sources.files.table import Opening
 
-    def at_path(self, path: Path) -> Source:
-        return self.model_copy(update={"path": path})
+        given: dict[str, Any] = dict(self)
+        hints = Hints(Missing(self.missing), self.columns, given.get("header"))
+        opening = Opening(
+            hints, given.get("encoding"), given.get("separator"), given.get("sheet"), self.follow
+        )
+        return Job(self, opening, wanted)
 
     def read(self, context: SourceContext) -> Iterator[Batch]:
-        rows, wanted, done = self._rows(), context.wanted, context.cursor or 0
-        names = [name.strip() for name in next(rows)]
-        place = {fold(name): column for column, name in enumerate(names)}
-        for name in (*wanted.fields, *wanted.labels, *filter(None, [self.time])):
-            if not is_pattern(name) and fold(name) not in place:
-                raise DataError(f"there is no column '{name}'", self.path, 1, did_you_mean(name, names))
-        rows = itertools.islice(rows, done, None)
-        taken: list[str] = []
-        while chunk := list(itertools.islice(rows, 20_000)):
-            columns = list(itertools.zip_longest(*chunk, fillvalue=""))
-            taken = taken or [
-                name
-                for name, cells in zip(names, columns, strict=False)
-                if wanted.names(name)
-                or (
-                    wanted.takes(name)
-                    and fold(name) != fold(self.time or "")
-                    and any(_number(c) == _number(c) for c in cells)
-                )
-            ]
-            values = np.array([[_number(cell) for cell in columns[place[fold(name)]]] for name in taken])
-            clock: Clock = "counter"
-            times = None
-            if self.time:
-                cells = columns[place[fold(self.time)]]
-                clock = "local" if math.isnan(_number(cells[0])) else "counter"
-                times = np.array(list(map(_seconds if clock == "local" else _number, cells)))
-            labels = {name: np.array(columns[place[fold(name)]], dtype=object) for name in wanted.labels}
-            done += len(chunk)
-            yield Batch(
-                tuple(taken), values.reshape(len(taken), len(chunk)), times, clock, labels=labels, cursor=done
-            )
+        from spcflow.sources.files.reading import read
+
+        return read(self.path, self.suffixes, self.job(context.wanted), context)
+
+    def fields(self) -> Sequence[str] | None:
+        from spcflow.sources.files.reading import column_names
+
+        return column_names(self.path, self.job(Wanted()))
+
+    def at_path(self, path: Path) -> Source:
+        return self.model_copy(update={"path": path, "follow": False})
+
+
+class Csv(FileSource):
+    """Separated values, in any usual encoding, separator and layout, compressed or not."""
+
+    name = "csv"
+    suffixes = (".csv", ".tsv", ".tab", ".txt", ".dat")
+
+    separator: Separator = None
+    encoding: Encoding = None
+    header: HeaderLine = None
+
+
+class Jsonl(FileSource):
+    """JSON Lines: one object on each line. Nested values are named by their paths, such as `pump.flow`."""
+
+    name = "jsonl"
+    suffixes = (".jsonl", ".ndjson", ".json")
+
+    encoding: Encoding = None
+
+
+class Xlsx(FileSource):
+    """A sheet of an Excel or OpenDocument workbook."""
+
+    name = "xlsx"
+    suffixes = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+
+    sheet: str | None = Field(None, description="The sheet's name. Default: the first that holds much data.")
+    header: HeaderLine = None
+
+
+class Parquet(FileSource):
+    """A Parquet file. Needs the `parquet` extra."""
+
+    name = "parquet"
+    suffixes = (".parquet", ".pq")
+
+    @model_validator(mode="after")
+    def _is_installed(self) -> Self:
+        require("pyarrow", "parquet")
+        return self

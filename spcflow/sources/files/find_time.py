@@ -1,0 +1,201 @@
+"""Which column holds the time, and how it is written."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spcflow.core.arrays import Floats, Ints
+from spcflow.core.errors import DataError
+from spcflow.core.times import ticks_per_second
+from spcflow.sources.files.cells import Cells, Rows, census, text_of
+from spcflow.sources.files.dates import DAY, ORDERS, possible_orders, read_dates
+from spcflow.sources.files.header import TIME_NAME
+from spcflow.sources.files.notes import quote
+from spcflow.sources.files.options import TableOptions
+from spcflow.sources.files.table import Table
+from spcflow.sources.files.timing import EPOCHS, EXCEL_1970, Timing, read_plain_numbers
+
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_DOTTED = re.compile(r"\d\d?\.\d\d?\.\d")
+
+
+class AmbiguousDatesError(DataError):
+    """Dates that make as much sense in one order as in another."""
+
+
+@dataclass
+class _Evidence:
+    """What speaks for one order of day, month and year."""
+
+    invalid: int = 0
+    travel: float = 0.0
+    """The sum of the sizes of the steps."""
+    within_days: int = 0
+    overnight: int = 0
+    """Steps of less than a day from one date to the next."""
+    total: float = 0.0
+
+    def add(self, wall: Floats) -> None:
+        known = wall[np.isfinite(wall)]
+        steps, dates = np.diff(known), np.diff(known // DAY)
+        self.invalid += len(wall) - len(known)
+        self.travel += np.abs(steps).sum()
+        self.within_days += int(np.count_nonzero((dates == 0) & (steps != 0)))
+        self.overnight += int(np.count_nonzero((dates != 0) & (np.abs(steps) < DAY)))
+        self.total += known.sum()
+
+
+@dataclass(frozen=True)
+class TimeFinder:
+    table: Table
+    rows: Rows
+    """The first block."""
+    kinds: dict[str, str]
+    options: TableOptions
+    whole_file: Callable[[], Iterator[Rows]]
+    earlier: Timing | None
+    """That of the file which this one follows."""
+
+    def named(self, series: Ints) -> Timing:
+        timing = self.describe([self.table.find(name) for name in self.options.time or ()])
+        self.rises(timing, series)
+        return timing
+
+    def candidate(self) -> list[str]:
+        """The column that looks most like the time, if any does."""
+        dated = [name for name, kind in self.kinds.items() if kind in ("stamp", "date")]
+        numeric = [name for name, kind in self.kinds.items() if kind == "number" and TIME_NAME.search(name)]
+        dated += [name for name in numeric if self._number_form(name) != "number"]
+        return sorted(dated, key=lambda name: not TIME_NAME.search(name))[:1]
+
+    def rises(self, timing: Timing, series: Ints) -> bool:
+        """Whether nearly every row is later than the one before it in its series."""
+        times = timing.parse(timing.cells(self.table, self.rows))
+        order = np.argsort(series, kind="stable")
+        steps = np.diff((times.wall - np.nan_to_num(times.offsets))[order])[np.diff(series[order]) == 0]
+        steps = steps[np.isfinite(steps)]
+        if len(steps) > 3 and np.sum(steps < 0) > 9 * np.sum(steps > 0):
+            raise DataError(
+                f"the rows run from the newest to the oldest by '{timing.columns[0]}'",
+                self.table.file,
+                int(self.rows.lines[0]),
+                "Sort them oldest first.",
+            )
+        return bool(np.sum(steps > 0) >= 0.9 * len(steps))
+
+    def describe(self, columns: list[str]) -> Timing:
+        columns = self._with_partner(columns)
+        kind, form = self.kinds[columns[0]], self.options.time_format
+        if form is None:
+            form = self._number_form(columns[0]) if kind == "number" else "time" if kind == "time" else "date"
+        timing = Timing(columns, form, self.options.date_order)
+        if form == "date" and timing.order is None:
+            timing.order = self._order(timing)
+        if form in ("excel", *EPOCHS) and not self.options.time_format:
+            self.table.notes.add(
+                f"'{columns[0]}' was read as 'time_format: {form}'. If it is no date, set 'number'"
+            )
+        zoned = (
+            self.options.timezone
+            or np.isfinite(timing.parse(timing.cells(self.table, self.rows)).offsets).any()
+        )
+        timing.clock = "counter" if form in ("number", "time") else "utc" if zoned else "local"
+        return timing
+
+    def _column(self, name: str) -> Cells:
+        return self.rows.column(self.table.names.index(name))
+
+    def _with_partner(self, columns: list[str]) -> list[str]:
+        """A date's time of day, or a time's date, is in the column beside it."""
+        if len(columns) == 2 or "%" in (self.options.time_format or ""):
+            return sorted(columns, key=lambda name: self.kinds[name] == "time")
+        names, at = self.table.names, self.table.names.index(columns[0])
+        for other in names[at + 1 : at + 2] + names[max(0, at - 1) : at]:
+            for date, time in ((columns[0], other), (other, columns[0])):
+                if self.kinds[time] == "time" and self._is_date(date):
+                    return [date, time]
+        return columns
+
+    def _is_date(self, name: str) -> bool:
+        """Whether a column has dates with no time of day."""
+        if self.kinds[name] == "stamp":
+            return not np.any(read_dates(self._column(name), "dmy").wall % DAY > 0)
+        return self.kinds[name] == "date" or (
+            self.kinds[name] == "number" and self._number_form(name) in ("excel", "date")
+        )
+
+    def _number_form(self, name: str) -> str:
+        cells = self._column(name)
+        numbers = read_plain_numbers(cells)
+        numbers = numbers[np.isfinite(numbers)]
+        middle = float(np.median(numbers))
+        if middle > 1e7 and np.isfinite(read_dates(cells, None).wall).sum() > 0.95 * len(numbers):
+            return "date"
+        unit = ticks_per_second(middle)
+        if 3e8 < middle / unit < 4.2e9:
+            return next(form for form, ticks in EPOCHS.items() if ticks == unit)
+        # Serial numbers from 1980 to 2060, unless they may as well be seconds since a start.
+        tenths = np.allclose(numbers * 100, np.round(numbers * 100), rtol=0, atol=1e-6)
+        dated = re.search("date|datum|day|stamp", name, re.IGNORECASE)
+        return "excel" if 29221 < middle < 58441 and (dated or not tenths) else "number"
+
+    def _order(self, timing: Timing) -> str | None:
+        """The order of day, month and year that the whole column bears out."""
+        shapes: Counter[str] = census(self._column(timing.columns[0]))
+        example = next((shape for shape in shapes if len(possible_orders(shape)) > 1), None)
+        if example is None:
+            return self.earlier.order if self.earlier else None
+        evidence = {order: _Evidence() for order in possible_orders(example)}
+        for rows in self.whole_file():
+            cells = timing.cells(self.table, rows)
+            for order, found in evidence.items():
+                found.add(replace(timing, order=order).parse(cells).wall)
+            if len(orders := _possible(evidence)) == 1:
+                return orders[0]
+        orders = _possible(evidence)
+        if self.earlier and self.earlier.order in orders:
+            return self.earlier.order
+        if len({evidence[order].total for order in orders}) == 1 and not self.table.opening.live:
+            return orders[0]
+        order, reason = self._likeliest(timing, {order: evidence[order] for order in orders}, example)
+        self.table.notes.add(f"dates were read {_ORDER_WORDS[order]}, {reason}. If wrong, set 'date_order'")
+        return order
+
+    def _likeliest(self, timing: Timing, evidence: dict[str, _Evidence], example: str) -> tuple[str, str]:
+        running = [order for order, found in evidence.items() if 0 < found.overnight <= found.within_days]
+        if len(running) == 1:
+            return running[0], "since only then do they run on over midnight"
+        cells = timing.cells(self.table, self.rows)
+        walls = {order: replace(timing, order=order).parse(cells).wall for order in evidence}
+        for name in (
+            name for name, kind in self.kinds.items() if kind == "number" and TIME_NAME.search(name)
+        ):
+            numbers = read_plain_numbers(self._column(name))
+            # WinCC writes serial numbers times a million.
+            twins = [(numbers / scale - EXCEL_1970) * DAY for scale in (1, 1e6)] + [
+                numbers / n for n in EPOCHS.values()
+            ]
+            for order, wall in walls.items():
+                if any(np.mean(np.abs(twin - wall) < DAY) > 0.5 for twin in twins):
+                    return order, f"as the column '{name}' shows"
+        if _DOTTED.match(example) and "dmy" in evidence:
+            return "dmy", "as is usual with dots"
+        row = int(np.argmax(np.isfinite(walls[next(iter(walls))])))
+        keys = " or ".join(f"'date_order: {order}' for {_ORDER_WORDS[order]}" for order in evidence)
+        raise AmbiguousDatesError(
+            f"dates such as {quote(text_of(cells[0][row]))} are ambiguous: none shows which part is the day",
+            self.table.file,
+            int(self.rows.lines[row]),
+            f"Set {keys}.",
+        )
+
+
+def _possible(evidence: dict[str, _Evidence]) -> list[str]:
+    fewest = min(found.invalid for found in evidence.values())
+    orders = [order for order in ORDERS if order in evidence and evidence[order].invalid == fewest]
+    # A two-digit year seldom comes first; but if it does, any other reading leaps a year each day.
+    others = [evidence[order].travel for order in orders if order != "ymd"]
+    return [o for o in orders if o != "ymd" or not others or 5 * evidence[o].travel < min(others)]

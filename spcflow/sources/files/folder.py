@@ -1,0 +1,138 @@
+"""Reads the files of a drop folder, one after another, as one series."""
+
+import math
+import re
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from spcflow.core.batch import Batch
+from spcflow.core.errors import DataError, UnavailableError
+from spcflow.core.names import is_pattern, matches
+from spcflow.sources.files.datafile import Cursor, DataFile, Job, notice
+from spcflow.sources.files.follow import POLL, stamp
+
+SETTLED = 1.0
+"""Seconds for which a file must stand unchanged before the next is begun."""
+ABANDONED = 5.0
+"""Seconds after which a last line with no line end is taken, in a file that arrived whole."""
+
+_UNFINISHED = re.compile(r"^[.~]|\.(tmp|part|partial|filepart|crdownload)$", re.IGNORECASE)
+_PLACE = ("line", "end", "signature")
+
+
+def is_folder(path: Path) -> bool:
+    return path.is_dir() or (is_pattern(path.name) and not path.exists())
+
+
+def list_files(path: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    """The files that a folder or a pattern stands for, by name, with 9 before 10."""
+    folder = path if path.is_dir() else path.parent
+    patterns = (
+        [f"*{suffix}{packed}" for suffix in suffixes for packed in ("", ".gz")]
+        if folder is path
+        else [path.name]
+    )
+    files = [
+        p
+        for p in folder.iterdir()
+        if matches(p.name, patterns) and not _UNFINISHED.search(p.name) and p.is_file()
+    ]
+    return sorted(files, key=lambda file: re.sub(r"\d+", lambda number: number[0].zfill(20), file.name))
+
+
+class Folder:
+    """The cursor has a mark for each file that is still there, and the whole cursor of the latest."""
+
+    def __init__(self, path: Path, suffixes: tuple[str, ...], job: Job, cursor: Cursor | None) -> None:
+        self._path, self._suffixes, self._job = path, suffixes, job
+        self._marks: dict[str, dict[str, Any]] = dict((cursor or {}).get("files", {}))
+        self._latest: Cursor | None = (cursor or {}).get("latest")
+        self._seen: dict[str, tuple[list[int], float]] = {}
+        """Each file's stamp, and since when it has had it."""
+
+    def once(self) -> Iterator[Batch]:
+        files = self._list() if self._path.parent.is_dir() else []
+        if not files:
+            raise DataError("there are no such files", self._path, cure="Paths are relative to the spec.")
+        for number, path in enumerate(files):
+            if not self._is_done(path):
+                for batch in self._read(path, final=True):
+                    yield replace(batch, progress=(number + (batch.progress or 1)) / len(files))
+
+    def follow(self, stop: threading.Event) -> Iterator[Batch]:
+        try:
+            self._list()
+            yield notice()
+            while not stop.is_set():
+                for batch in self._poll():
+                    yield replace(batch, progress=None)
+                    if stop.is_set():
+                        return
+                stop.wait(POLL * max(1, len(self._seen) / 200))
+        except OSError as error:
+            raise UnavailableError(f"{self._path}: {error.strerror or error}") from None
+
+    def _list(self) -> list[Path]:
+        files, now = list_files(self._path, self._suffixes), time.monotonic()
+        stamps = {path.name: list(stamp(path)[:2]) for path in files}
+        self._seen = {
+            n: self._seen[n] if self._seen.get(n, [None])[0] == s else (s, now) for n, s in stamps.items()
+        }
+        return files
+
+    def _is_done(self, path: Path) -> bool:
+        mark = self._marks.get(path.name, {})
+        return mark.get("stamp") == self._seen[path.name][0] and mark["final"]
+
+    def _poll(self) -> Iterator[Batch]:
+        files = [path for path in self._list() if not self._is_done(path)]
+        for path in files:
+            (now, since), mark = self._seen[path.name], self._marks.get(path.name, {})
+            quiet = time.monotonic() - since
+            patience = SETTLED if path != files[-1] else math.inf if mark.get("grew") else ABANDONED
+            if mark.get("stamp") != now or quiet >= (SETTLED if mark.get("whole") else patience):
+                yield from self._read_safely(path, final=quiet >= patience, settled=quiet >= SETTLED)
+            if quiet < SETTLED:
+                return
+
+    def _read_safely(self, path: Path, *, final: bool, settled: bool) -> Iterator[Batch]:
+        """One bad file must not stop the rest. It is tried again if it changes."""
+        try:
+            yield from self._read(path, final=final, settled=settled)
+        except DataError as error:
+            self._mark(path, final=True)
+            yield notice(f"{error} (The rest of this file was skipped.)", cursor=self._cursor())
+
+    def _read(self, path: Path, *, final: bool, settled: bool = True) -> Iterator[Batch]:
+        mark = self._marks.get(path.name, {})
+        place = {key: mark[key] for key in _PLACE if key in mark}
+        is_latest = self._latest is not None and self._latest.get("file") == path.name
+        cursor = self._latest if is_latest else place or (self._latest and {**self._latest, "signature": ""})
+        with closing(DataFile(path, self._job, cursor)) as file:
+            final = final or (settled and not file.can_grow)
+            if final or file.can_grow:
+                for batch in file.batches(final=final):
+                    self._latest = {**batch.cursor, "file": path.name}
+                    self._marks[path.name] = {
+                        **self._marks.get(path.name, {}),
+                        **{key: batch.cursor[key] for key in _PLACE},
+                        "final": False,
+                    }
+                    yield replace(batch, cursor=self._cursor())
+                yield from file.closing_notes()
+            self._mark(path, final=final, whole=not file.can_grow)
+        yield notice(cursor=self._cursor())
+
+    def _mark(self, path: Path, **facts: bool) -> None:
+        mark, now = self._marks.get(path.name, {}), self._seen[path.name][0]
+        grew = mark.get("grew") or ("line" in mark and mark.get("stamp", now) != now)
+        self._marks[path.name] = {**mark, "stamp": now, "grew": grew, **facts}
+
+    def _cursor(self) -> Cursor:
+        self._marks = {name: mark for name, mark in self._marks.items() if name in self._seen}
+        return {"files": dict(self._marks), "latest": self._latest}

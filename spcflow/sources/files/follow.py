@@ -1,0 +1,178 @@
+"""Follows a growing file through rotation and truncation.
+
+A file is known by its content, since names move and inode numbers are used again. So a restart finds its
+place just as a running source does.
+"""
+
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from spcflow.core.batch import Batch
+from spcflow.core.errors import DataError, UnavailableError
+from spcflow.sources.files.datafile import Cursor, DataFile, Job, notice
+from spcflow.sources.files.notes import quote
+from spcflow.sources.files.streams import Stream
+
+POLL = 0.1
+"""Seconds between looks at a followed file or folder."""
+
+_PACKED = re.compile(r"\.(gz|bz2|xz)$")
+
+
+def stamp(path: Path) -> tuple[int, int, int]:
+    """The time of a file's last change, its size and its inode; zeros if it is not there."""
+    try:
+        status = path.stat()
+    except OSError:
+        return 0, 0, 0
+    return status.st_mtime_ns, status.st_size, status.st_ino
+
+
+class Follower:
+    def __init__(self, path: Path, job: Job, cursor: Cursor | None) -> None:
+        self._path, self._job = path, job
+        self._cursor = {
+            "modified": max((stamp(old)[0] for old in self._relatives()), default=0),
+            **(cursor or {}),
+        }
+        self._file: DataFile | None = None
+        """The file that the cursor is in, if it is open."""
+
+    def batches(self, stop: threading.Event) -> Iterator[Batch]:
+        waiting = () if self._path.exists() else (f"{self._path}: waiting for the file to appear",)
+        yield notice(*waiting, cursor=self._cursor)
+        seen: object = None
+        try:
+            while not stop.is_set():
+                held = self._file and self._file.stream.status()
+                now = (stamp(self._path), held and (held.st_mtime_ns, held.st_size))
+                if now == seen:
+                    stop.wait(POLL)
+                    continue
+                seen = now
+                for batch in self._catch_up():
+                    yield batch
+                    if stop.is_set():
+                        return
+        except OSError as error:
+            raise UnavailableError(f"{self._path}: {error.strerror or error}") from None
+        finally:
+            self._hold(None)
+
+    def _hold(self, file: DataFile | None) -> None:
+        if self._file:
+            self._file.close()
+        self._file = file
+
+    def _catch_up(self) -> Iterator[Batch]:
+        if self._file and not self._file.holds(self._cursor):
+            self._hold(None)
+        if not (self._file and self._file.is_at(self._path)):
+            # An editor or a copying tool may have put a longer copy in the file's place.
+            found = self._path if self._holds(self._path) else None if self._file else self._find_rotated()
+            if found:
+                self._hold(DataFile(found, self._job, self._cursor))
+        if self._file:
+            yield from self._read(self._file)
+            if self._file.is_at(self._path):
+                return
+        # The writer may still add to a renamed file, until it begins another.
+        for path in (*self._rotated_since(), self._path):
+            if stamp(path)[1]:
+                yield from self._begin(path)
+
+    def _read(self, file: DataFile) -> Iterator[Batch]:
+        if not file.can_grow and file.stream.path == self._path:
+            cure = "Leave out 'follow', or follow the folder into which such files are dropped."
+            raise DataError("only a plain text file can be followed", self._path, cure=cure)
+        for batch in file.batches(final=False):
+            if file is not self._file:
+                yield from self._leave()
+                self._hold(file)
+            status = file.stream.status()
+            self._cursor = {**batch.cursor, "modified": status.st_mtime_ns, "inode": status.st_ino}
+            yield replace(batch, cursor=self._cursor, progress=None)
+
+    def _begin(self, path: Path) -> Iterator[Batch]:
+        file = DataFile(path, self._job, self._cursor)
+        try:
+            yield from self._read(file)
+        finally:
+            if file is not self._file:
+                file.close()
+
+    def _leave(self) -> Iterator[Batch]:
+        if self._file:
+            if half := self._file.table.unfinished:
+                self._file.table.notes.add("skipped a last line that was never finished", example=quote(half))
+            yield from self._file.closing_notes()
+        elif "line" in self._cursor:
+            yield notice(
+                f"{self._path}: the file was truncated or replaced, with no copy beside it. Any rows that it "
+                f"had after line {self._cursor['line']:,} were not read"
+            )
+
+    def _relatives(self) -> list[Path]:
+        """The files that may once have been this one."""
+        with suppress(OSError):
+            return [
+                p
+                for p in self._path.parent.iterdir()
+                if self._path.stem in p.name and p != self._path and p.is_file()
+            ]
+        return []
+
+    def _holds(self, path: Path) -> bool:
+        if "signature" in self._cursor:
+            with suppress(DataError), closing(Stream(path)) as stream:
+                return stream.holds(self._cursor["end"], self._cursor["signature"])
+        return False
+
+    def _find_rotated(self) -> Path | None:
+        """The file that the cursor is in. Of several copies, the newest is the most complete."""
+        inode = self._cursor.get("inode")
+        moved = [path for path in self._path.parent.glob("*") if stamp(path)[2] == inode and path.is_file()]
+        return next(filter(self._holds, [*moved, *sorted(self._relatives(), key=stamp, reverse=True)]), None)
+
+    def _rotated_since(self) -> list[Path]:
+        """The files that came and went between the cursor's and the present one, oldest first."""
+        relatives = self._relatives()
+        held = next((path for path in relatives if self._file and self._file.is_at(path)), None)
+        numbered = {path: number for path in relatives if (number := self._number(path)) is not None}
+        if held in numbered:
+            later = [path for path in numbered if numbered[path] < numbered[held]]
+        else:
+            # Only files named like a rotation are trusted: line_2.csv may be another machine's.
+            usual = re.compile(re.escape(self._path.name) + r"[-._]#([-._T]#)*")
+            later = [
+                path
+                for path in relatives
+                if (
+                    usual.fullmatch(_pattern(path, self._path.name))
+                    or (held and _pattern(path) == _pattern(held))
+                )
+                and (stamp(path)[0], path.name)
+                > ((stamp(held)[0], held.name) if held else (self._cursor["modified"], "\uffff"))
+            ]
+        # A file that is being compressed is there twice.
+        later = [path for path in later if _unpacked(path) == path or not _unpacked(path).exists()]
+        return sorted(later, key=lambda path: (-numbered.get(path, 0), stamp(path)[0], path.name))
+
+    def _number(self, path: Path) -> int | None:
+        """The 2 of log.csv.2.gz. The higher it is, the older the file."""
+        found = re.fullmatch(re.escape(self._path.name) + r"\.(\d{1,4})", _unpacked(path).name)
+        return int(found[1]) if found else None
+
+
+def _unpacked(path: Path) -> Path:
+    return path.with_name(_PACKED.sub("", path.name))
+
+
+def _pattern(path: Path, prefix: str = "") -> str:
+    """A file's name with # for each number after `prefix`."""
+    name = _unpacked(path).name
+    return prefix + re.sub(r"\d+", "#", name.removeprefix(prefix)) if name.startswith(prefix) else ""

@@ -1,0 +1,118 @@
+"""Tells samples from the other rows of a table: blank ones, comments, repeated headers and totals."""
+
+import re
+
+import numpy as np
+
+from spcflow.core.arrays import Bools, Ints
+from spcflow.core.errors import DataError
+from spcflow.core.names import fold
+from spcflow.sources.files.cells import Rows, as_bytes, filled_width, matrix
+from spcflow.sources.files.header import kind_of, name_columns
+from spcflow.sources.files.notes import quote
+from spcflow.sources.files.survey import Layout
+from spcflow.sources.files.table import Table, outline
+
+SAMPLE, BLANK, BROKEN, SKIPPED, NEW_HEADER = range(5)
+"""What a row may be. A blank one is a missing sample if data follows it; a broken one has no values."""
+
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|average|mean)\W*", re.IGNORECASE)
+_STATISTIC = re.compile(
+    rf"{_TOTAL.pattern}|(avg|median|min|max|m..imum|count|st\w*\W*dev\w*|std)\W*", re.IGNORECASE
+)
+
+
+class Screen:
+    def __init__(self, table: Table, layout: Layout) -> None:
+        self._table, self._layout = table, layout
+        self._known = [fold(name) for name in table.names]
+        self._indexed = bool(layout.timing or layout.counter or layout.tag)
+        """Whether every sample says which it is, so that a row which does not is no sample."""
+        key = layout.timing.columns[0] if layout.timing else layout.counter
+        self._key = table.names.index(key) if key else None
+
+    def sort(self, rows: Rows, odd: Bools, valued: Bools, timed: Bools) -> Ints:
+        """What each row is. The rows after a new header are left for later, as skipped.
+
+        The arguments say which rows have text where a number is wanted, a wanted number, and a time.
+        """
+        width = len(self._table.names)
+        doubtful = odd | (rows.filled == 0) | (rows.filled > width)
+        if self._layout.timing:
+            doubtful |= ~timed
+        elif not self._table.keyed:
+            doubtful |= ~valued | _starts_with_word(rows, self._key or 0)
+        if not self._table.keyed:
+            doubtful |= rows.counts < width
+        verdicts = np.full(len(rows), SAMPLE)
+        for row in np.flatnonzero(doubtful).tolist():
+            verdicts[row] = self._judge(rows.texts(row), int(rows.lines[row]), valued[row], timed[row])
+            if verdicts[row] == NEW_HEADER:
+                verdicts[row + 1 :] = SKIPPED
+                break
+        return verdicts
+
+    def _judge(self, texts: list[str], line: int, valued: bool, timed: bool) -> int:
+        table = self._table
+        if table.keyed:
+            return SKIPPED if self._indexed and not any(texts) else SAMPLE
+        if not any(texts):
+            if self._indexed or self._layout.spaced or len(texts) < len(table.names):
+                table.notes.add("skipped a blank row", line)
+                return SKIPPED
+            return BLANK
+        if not timed and (verdict := self._judge_header(texts, line)) is not None:
+            return verdict
+        shown = quote((table.separator or " ").join(texts))
+        if outline(texts) in table.preamble or not (timed or self._is_sample(texts, valued)):
+            table.notes.add("skipped a row that is not data", line, shown)
+            return SKIPPED
+        if filled_width(texts) > len(table.names):
+            fault = f"a row has {filled_width(texts)} cells, but the header has {len(table.names)}"
+            if not table.opening.live:
+                cure = "Put quotes round cells that hold the separator, or set 'separator' or 'header'."
+                raise DataError(f"{fault}: {shown}", table.file, line, cure)
+            table.notes.add("a row has more cells than the header, so its values are missing", line, shown)
+            return BROKEN
+        if len(texts) < len(table.names):
+            table.notes.add("a row has fewer cells than the header, so its last are missing", line, shown)
+        return SAMPLE
+
+    def _kind(self, text: str) -> str:
+        return kind_of(text, self._table.opening.hints.missing)
+
+    def _judge_header(self, texts: list[str], line: int) -> int | None:
+        names = [fold(name) for name in name_columns(texts, min(len(texts), len(self._known)))]
+        if names == self._known:
+            self._table.notes.add("skipped a repeated header", line)
+            return SKIPPED
+        shared = set(self._known).intersection(map(fold, texts))
+        if 2 * len(shared) >= min(filled_width(texts), len(self._known)) > 1:
+            return NEW_HEADER if {"text", "empty"}.issuperset(map(self._kind, texts)) else None
+        return None
+
+    def _is_sample(self, texts: list[str], valued: bool) -> bool:
+        """Whether a row with no readable time is a sample, and not a comment, a total or some prose."""
+        whole = len(texts) == len(self._known)
+        if texts[0].startswith("#") and self._kind(texts[0]) == "text" and not (whole and valued):
+            return False
+        if self._key is not None:
+            key = texts[self._key] if self._key < len(texts) else ""
+            is_word = self._kind(key) == "text" and not (valued and re.search(r"\d", key))
+            if self._layout.timing:
+                return valued and not is_word and not any(map(_STATISTIC.fullmatch, texts))
+            return not is_word and not _STATISTIC.fullmatch(texts[0])
+        words = _TOTAL if self._layout.kinds.get(self._table.names[0]) == "text" else _STATISTIC
+        if words.fullmatch(texts[0]):
+            return False
+        if len(self._known) == 1:
+            return self._kind(texts[0]) != "text" or bool(re.search(r"\w", texts[0]))
+        return whole or valued or "number" in map(self._kind, texts)
+
+
+def _starts_with_word(rows: Rows, column: int) -> Bools:
+    cells = rows.column(column)
+    if cells.dtype.kind == "f":
+        return np.zeros(len(rows), bool)
+    first = matrix(as_bytes(cells))[:, 0]
+    return np.asarray((first > ord("9")) | (first == ord("#")))

@@ -1,0 +1,117 @@
+"""Which columns, or which tags' rows, the monitors want."""
+
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+
+from spcflow.core.arrays import Bools, Ints, Texts
+from spcflow.core.names import fold, is_pattern
+from spcflow.core.source import Wanted
+from spcflow.sources.files.cells import Cells, Rows, distinct
+from spcflow.sources.files.survey import Layout
+from spcflow.sources.files.table import Table
+
+_NOWHERE = sys.maxsize
+"""The column of a key that no JSON line has had yet."""
+_MOST_TAGS = 100_000
+
+
+@dataclass(frozen=True)
+class Tags:
+    """The series of each row."""
+
+    names: list[str]
+    codes: Ints
+
+
+class Selection:
+    def __init__(self, table: Table, layout: Layout, wanted: Wanted) -> None:
+        self._table, self._layout, self._wanted = table, layout, wanted
+        self._spellings = {fold(name): name for name in layout.tags}
+        self._known = {fold(name): name for name in table.names}
+        self._index = {name: column for column, name in enumerate(table.names)}
+        self._named = [name for name in (*wanted.fields, *wanted.labels) if not is_pattern(name)]
+        if not layout.tag and not table.keyed and (lacking := self.lacking()):
+            raise table.lacks(lacking[0], table.names)
+        self.fields = [table.find(layout.value)] if layout.value else self._wide_fields()
+        self.columns = [self._index.get(name, _NOWHERE) for name in self.fields]
+
+    def _wide_fields(self) -> list[str]:
+        table, layout, wanted = self._table, self._layout, self._wanted
+        special = {*(layout.timing.columns if layout.timing else ()), layout.quality}
+        matched = [name for name in table.names if name not in special and wanted.takes(name)]
+        usable = ("number", "empty") if table.opening.live and not table.keyed else ("number",)
+        left_out = {name for name in matched if layout.kinds[name] not in usable and not wanted.names(name)}
+        if left_out and wanted != Wanted():
+            names = ", ".join(repr(name) for name in [name for name in matched if name in left_out][:10])
+            table.notes.add(f"left out the columns that do not hold numbers: {names}")
+        taken = set(matched) - left_out
+        fields = [name for name in table.names if name in taken or wanted.names(name)]
+        return fields + [name for name in self.lacking() if wanted.names(name)]
+
+    @property
+    def offered(self) -> list[str]:
+        """The names of the fields so far."""
+        return list((self._spellings if self._layout.tag else self._known).values())
+
+    def lacking(self) -> list[str]:
+        """The names that are wanted, but have not been seen."""
+        return [
+            name
+            for name in self._named
+            if fold(name) not in self._known and fold(name) not in self._spellings
+        ]
+
+    def tags(self, rows: Rows) -> Tags:
+        """Each row's tag, spelled as it first was."""
+        if not self._layout.tag:
+            return Tags([""], np.zeros(len(rows), np.int64))
+        texts, codes = distinct(rows.column(self._index[self._layout.tag]))
+        if len(self._spellings) > _MOST_TAGS:
+            self._spellings = {key: name for key, name in self._spellings.items() if self._wanted.takes(name)}
+        names, merged = distinct(np.array([self._spellings.setdefault(fold(t), t) for t in texts], object))
+        return Tags(names, merged[codes])
+
+    def taken(self, tags: Tags, numbers: Bools, words: Bools) -> Bools:
+        """Which tags are wanted, given the rows with a number and with a word. A pattern takes no text."""
+        known = self._layout.tags
+        counts = (np.bincount(tags.codes[rows], minlength=len(tags.names)) for rows in (numbers, words))
+        new = {
+            name: bool(number >= word)
+            for name, number, word in zip(tags.names, *counts, strict=True)
+            if name not in known and number + word and self._wanted.takes(name)
+        }
+        self._layout.tags = known = known | new if new else known
+        return np.array([self._takes(name, known.get(name, True)) for name in tags.names], bool)
+
+    def _takes(self, tag: str, numeric: bool) -> bool:
+        # WinCC logs its own starts and stops as tags such as $RT_OFF$.
+        is_signal = bool(tag) and numeric and not (tag.startswith("$") and tag.endswith("$"))
+        return self._wanted.names(tag) or (is_signal and self._wanted.takes(tag))
+
+    def labels(self, rows: Rows, tags: Tags, good: Bools) -> dict[str, Texts]:
+        """The wanted text of each row: from a column, or from the values of a tag."""
+        labels = {}
+        for name in self._wanted.labels:
+            if fold(name) in self._known:
+                labels[name] = _texts(rows.column(self._index[self._known[fold(name)]]))
+                continue
+            labels[name] = np.full(len(rows), None, object)
+            if self._layout.tag:
+                its = np.array([fold(tag) == fold(name) for tag in tags.names])[tags.codes] & good
+                labels[name][its] = _texts(rows.column(self.columns[0])[its])
+        return labels
+
+
+def absent(cells: Cells) -> Bools:
+    """Which cells are keys that their JSON lines lack."""
+    return np.array([cell is None for cell in cells.flat], bool).reshape(cells.shape)
+
+
+def _texts(cells: Cells) -> Texts:
+    texts, codes = distinct(cells)
+    labels: Texts = np.array(texts, object)[codes]
+    if cells.dtype == object:
+        labels[absent(cells)] = None
+    return labels

@@ -1,0 +1,200 @@
+"""What a table's columns hold: decided once, from its first block or, in doubt, from all of it."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from spcflow.core.arrays import Ints
+from spcflow.core.errors import DataError
+from spcflow.core.source import Wanted
+from spcflow.sources.files.cells import Cells, Rows, census, distinct, text_of
+from spcflow.sources.files.find_time import AmbiguousDatesError, TimeFinder
+from spcflow.sources.files.header import kind_of
+from spcflow.sources.files.notes import quote
+from spcflow.sources.files.numbers import decimal_votes
+from spcflow.sources.files.options import TableOptions
+from spcflow.sources.files.table import Table
+from spcflow.sources.files.timing import Timing, read_plain_numbers
+
+COUNTER_NAME = re.compile(r"[tni#]|no\.?|nr\.?|id|index|sample|record|row|obs(ervation)?|seq", re.IGNORECASE)
+
+_TAG = re.compile(
+    r"(tag|var|variable|point|signal|sensor|item|channel|metric|parameter)[ _]?(name|id)?|name", re.I
+)
+_VALUE = re.compile(r"(var|tag)?[ _]?val(ue)?|reading|wert", re.IGNORECASE)
+_QUALITY = re.compile(r"(data|opc)?[ _]?quality([ _]?code)?|validity|status([ _]?code)?", re.IGNORECASE)
+
+
+@dataclass
+class Layout:
+    """Every decision on how to read a table. It is kept in the cursor, so that a restart reads alike."""
+
+    kinds: dict[str, str]
+    """For each column, what `kind_of` says of most of its cells."""
+    timing: Timing | None = None
+    tag: str | None = None
+    value: str | None = None
+    quality: str | None = None
+    counter: str | None = None
+    """A column that numbers the rows."""
+    decimal: str | None = None
+    """None until some number shows it."""
+    spaced: bool = False
+    """Whether a blank line follows every line."""
+    blanks: int = 0
+    """Blank rows that will be missing samples if any data follows them."""
+    tags: dict[str, bool] = field(default_factory=dict)
+    """The wanted tags that have had a value, and whether it was a number."""
+
+    def to_json(self) -> dict[str, Any]:
+        return {**vars(self), "timing": self.timing and asdict(self.timing)}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "Layout":
+        timing = saved["timing"] and Timing(**deepcopy(saved["timing"]))
+        return cls(**{**saved, "timing": timing})
+
+
+def column_kinds(table: Table, rows: Rows, names: Sequence[str]) -> dict[str, str]:
+    columns = {name: column for column, name in enumerate(table.names)}
+    kinds = {}
+    for name in names:
+        counts: Counter[str] = Counter()
+        cells = rows.column(columns[name])
+        for shape, count in census(cells).items():
+            counts[kind_of(shape, table.opening.hints.missing)] += count
+        del counts["empty"]
+        kinds[name] = max(counts, key=lambda kind: (counts[kind], kind != "text"), default="empty")
+    return kinds
+
+
+def tag_columns(table: Table, options: TableOptions) -> tuple[str | None, str | None]:
+    """The columns of a file with one value a row, if the spec or their names say that it is one."""
+    tag, value = (
+        table.find(given) if given else next(filter(usual.fullmatch, table.names), None)
+        for given, usual in ((options.tag, _TAG), (options.value, _VALUE))
+    )
+    if tag and value:
+        return tag, value
+    if options.tag or options.value:
+        key = "value" if tag else "tag"
+        cure = f"Set '{key}' to one of: {', '.join(table.names[:30])}."
+        raise DataError(f"it is not clear which column holds the {key}", table.file, table.header_line, cure)
+    return None, None
+
+
+def survey(
+    table: Table,
+    rows: Rows,
+    options: TableOptions,
+    wanted: Wanted,
+    whole_file: Callable[[], Iterator[Rows]],
+    earlier: Layout | None = None,
+) -> Layout:
+    """The layout of the table that begins with `rows`, and follows a file laid out as `earlier`."""
+    layout = Layout(column_kinds(table, rows, table.names), decimal=options.decimal)
+    _fill_in_empty(table, layout.kinds, wanted, whole_file)
+    tag, value = tag_columns(table, options)
+    by_column = any(wanted.names(name) for name in table.names)
+    if tag and value and (options.tag or options.value or (layout.kinds[tag] == "text" and not by_column)):
+        layout.tag, layout.value = tag, value
+        layout.quality = next(filter(_QUALITY.fullmatch, table.names), None)
+    if options.quality:
+        layout.quality = table.find(options.quality)
+    series = distinct(rows.column(table.names.index(tag)))[1] if tag else np.zeros(len(rows), np.int64)
+    finder = TimeFinder(table, rows, layout.kinds, options, whole_file, earlier.timing if earlier else None)
+    layout.timing = _timing(finder, series, earlier)
+    if layout.timing is None:
+        layout.counter = _counter(table, rows, layout.kinds)
+        blank = rows.filled == 0
+        layout.spaced = len(rows) > 5 and bool(np.all(blank[1:] != blank[:-1]))
+    if earlier and earlier.timing and layout.timing and layout.timing.form == earlier.timing.form:
+        layout.timing.recent, layout.timing.last = earlier.timing.recent, earlier.timing.last
+    if layout.decimal is None:
+        numeric = [column for column, name in enumerate(table.names) if layout.kinds[name] == "number"]
+        if layout.timing:
+            numeric = [column for column in numeric if table.names[column] not in layout.timing.columns]
+        layout.decimal = find_decimal(table, rows, numeric, earlier.decimal if earlier else None)
+    return layout
+
+
+def _fill_in_empty(
+    table: Table, kinds: dict[str, str], wanted: Wanted, whole_file: Callable[[], Iterator[Rows]]
+) -> None:
+    """A sensor may have been off for the whole first block."""
+    empty = [name for name, kind in kinds.items() if kind == "empty" and wanted.takes(name)]
+    for rows in whole_file() if empty else ():
+        kinds.update(column_kinds(table, rows, empty))
+        if not (empty := [name for name in empty if kinds[name] == "empty"]):
+            return
+
+
+def _timing(finder: TimeFinder, series: Ints, earlier: Layout | None) -> Timing | None:
+    options, notes = finder.options, finder.table.notes
+    if options.time:
+        return finder.named(series)
+    if earlier and earlier.timing:
+        return finder.describe([finder.table.find(name) for name in earlier.timing.columns])
+    if earlier or options.time is not None or not (columns := finder.candidate()):
+        return None
+    try:
+        timing = finder.describe(columns)
+    except AmbiguousDatesError as error:
+        notes.add(f"rows were given no time, as {error.fault.message}. {error.fault.cure.rstrip('.')}")
+        return None
+    if finder.rises(timing, series) and (
+        len(series) > 2 or finder.kinds[columns[0]] != "date" or len(timing.columns) > 1
+    ):
+        return timing
+    notes.add(
+        f"rows were given no time, as '{columns[0]}' does not keep rising. To use it even so, set 'time'"
+    )
+    return None
+
+
+def _counter(table: Table, rows: Rows, kinds: dict[str, str]) -> str | None:
+    for column, name in enumerate(table.names[:50] if len(table.names) > 1 else ()):
+        if kinds[name] == "number":
+            steps = np.diff(read_plain_numbers(rows.part(slice(200)).column(column)))
+            steps = steps[np.isfinite(steps)]
+            if np.all(steps == 1) if len(steps) > 4 else COUNTER_NAME.fullmatch(name):
+                return name
+    return None
+
+
+def find_decimal(table: Table, rows: Rows, columns: Sequence[int], earlier: str | None = None) -> str | None:
+    """The decimal mark of these columns, or None if no number in them has one."""
+    votes = {column: decimal_votes(census(rows.column(column))) for column in columns}
+    total = sum(votes.values(), Counter[str]())
+    if total["."] or total[","]:
+        return "," if total[","] > total["."] else "."
+    if earlier or not (total["1.234"] or total["1,234"]):
+        return earlier
+    form = "1.234" if total["1.234"] >= total["1,234"] else "1,234"
+    if form == "1.234" and (table.separator == "," or table.keyed):
+        return "."
+    # Beside 987, 1.234 may well be a thousand and more. Semicolons go with decimal commas.
+    doubtful = [
+        c
+        for c in columns
+        if votes[c][form] and (votes[c]["987"] or (form == "1,234" and table.separator != ";"))
+    ]
+    if not doubtful:
+        if table.separator == ";":
+            table.notes.add(
+                f"the mark in numbers such as {form} was read as a decimal one. If wrong, set 'decimal'"
+            )
+        return form[1]
+    cells: Cells = rows.column(doubtful[0])
+    row = next(row for row, cell in enumerate(cells) if form[1] in text_of(cell))
+    raise DataError(
+        f"numbers such as {quote(text_of(cells[row]))} are ambiguous: decimal or thousands mark?",
+        table.file,
+        int(rows.lines[row]),
+        "Set 'decimal' to the file's decimal mark: ',' or '.', with the quotes.",
+    )

@@ -1,0 +1,107 @@
+"""How a table's times are written, and reading them."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import tzinfo
+
+import numpy as np
+
+from spcflow.core.arrays import Floats, Ints
+from spcflow.core.batch import Clock
+from spcflow.sources.files.cells import Cells, Rows
+from spcflow.sources.files.dates import DAY, Dates, read_dates, read_formatted
+from spcflow.sources.files.notes import quote
+from spcflow.sources.files.numbers import read_numbers
+from spcflow.sources.files.table import Table
+from spcflow.sources.files.zones import localise
+
+EXCEL_1970 = 25569
+"""The serial number of 1 January 1970."""
+EPOCHS = {"epoch": 1.0, "epoch_ms": 1e3, "epoch_us": 1e6, "epoch_ns": 1e9}
+
+
+def read_plain_numbers(cells: Cells) -> Floats:
+    """Numbers with either decimal mark: times have no marks between thousands."""
+    numbers, other = read_numbers(cells, ".")
+    numbers[other] = read_numbers(cells[other], ",")[0]
+    return numbers
+
+
+@dataclass
+class Timing:
+    columns: list[str]
+    form: str
+    """"date", "time" (of day), or any `time_format`."""
+    order: str | None = None
+    clock: Clock = "local"
+    recent: dict[str, list[float]] = field(default_factory=dict)
+    """What `localise` remembers."""
+    last: float | None = None
+    """The latest time."""
+
+    def cells(self, table: Table, rows: Rows) -> list[Cells]:
+        return [rows.column(table.names.index(name)) for name in self.columns]
+
+    def parse(self, columns: list[Cells]) -> Dates:
+        """The times as they are written, whatever came before."""
+        dates = self._parse_first(columns[0])
+        if len(columns) == 1:
+            return dates
+        within = read_dates(columns[1], self.order, dated=False)
+        other = np.isnan(within.wall)
+        days = read_plain_numbers(columns[1][other])
+        within.wall[other] = np.where((days >= 0) & (days <= 1), np.round(days * DAY, 3), math.nan)
+        return Dates(dates.wall // DAY * DAY + within.wall, within.offsets)
+
+    def _parse_first(self, cells: Cells) -> Dates:
+        if self.form in ("date", "time"):
+            return read_dates(cells, self.order, dated=self.form == "date")
+        if "%" in self.form:
+            return read_formatted(cells, self.form)
+        numbers = read_plain_numbers(cells)
+        if self.form == "excel":
+            numbers = np.round((numbers - EXCEL_1970) * DAY, 3)
+        elif self.form in EPOCHS:
+            numbers /= EPOCHS[self.form]
+        if self.form != "number":
+            numbers[np.abs(numbers) > 1e10] = math.nan
+        return Dates(numbers, np.full(len(cells), 0.0 if self.form in EPOCHS else math.nan))
+
+    def place(
+        self,
+        dates: Dates,
+        zone: tzinfo | None,
+        series: tuple[list[str], Ints],
+        table: Table,
+        rows: Rows,
+        kept: Ints,
+    ) -> Floats:
+        """The times of the rows that are kept, given those that came before."""
+        times, offsets = dates.wall[kept], dates.offsets[kept]
+        bare = np.isnan(offsets) & np.isfinite(times)
+        if self.form == "time":
+            times[np.isfinite(times)] = self._past_midnight(times[np.isfinite(times)])
+        elif zone is not None and self.clock != "counter" and bare.any():
+            times[bare], skipped = localise(times[bare], zone, (series[0], series[1][bare]), self.recent)
+            if skipped.any():
+                row = kept[bare][skipped][0]
+                what = f"{zone} skips this time. If the logger has no summer time, make 'timezone' an offset"
+                table.notes.add(
+                    what, int(rows.lines[row]), quote(" ".join(rows.texts(row))), int(skipped.sum())
+                )
+        times -= np.nan_to_num(offsets)
+        if self.clock == "local" and len(times):
+            steps = np.diff(times, prepend=times[0] if self.last is None else self.last)
+            if len(back := np.flatnonzero((steps >= -3600) & (steps <= -1800))):
+                what = "the time steps back by up to an hour. If summer time ended, set 'timezone'"
+                table.notes.add(what, int(rows.lines[kept[back[0]]]), count=len(back))
+        if len(known := times[np.isfinite(times)]):
+            self.last = float(known[-1])
+        return times
+
+    def _past_midnight(self, times: Floats) -> Floats:
+        """Times of day, counted on from the first midnight."""
+        last = times[:1] if self.last is None else np.array([self.last])
+        steps = np.diff(times, prepend=last % DAY)
+        days: Floats = last // DAY + np.cumsum(steps < -DAY / 2)
+        return times + days * DAY
