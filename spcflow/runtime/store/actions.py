@@ -12,7 +12,8 @@ import numpy as np
 
 from spcflow.core.baseline import Baseline
 from spcflow.core.errors import InputError
-from spcflow.runtime.store import baselines, outbox
+from spcflow.monitor.learning import pack_baseline
+from spcflow.runtime.store import outbox
 from spcflow.runtime.store.database import audit
 from spcflow.runtime.store.reader import History, Reader, stamp
 from spcflow.spec.baseline import Span
@@ -73,11 +74,11 @@ class Actions:
         if first is not None and first < SHORTEST_BASELINE:
             raise InputError(f"a baseline needs at least {SHORTEST_BASELINE} samples")
         names = self._reader.find(monitors)
-        chosen = [_baseline(name, self._reader.history(name, span)) if span else None for name in names]
+        chosen = [self._baseline(name, span) if span else None for name in names]
         with self._database.writing() as sql:
             for name, baseline in zip(names, chosen, strict=True):
-                order = (name, first, *baselines.pack(baseline))
-                sql.execute("INSERT INTO rebaselines VALUES (NULL, ?, ?, ?, ?, ?)", order)
+                order = (name, first, baseline and pack_baseline(baseline))
+                sql.execute("INSERT INTO rebaselines VALUES (NULL, ?, ?, ?)", order)
                 details = span.block() if span else {"first": first}
                 audit(sql, "rebaseline", name, self._user, note, **details)
         return names
@@ -106,6 +107,14 @@ class Actions:
                 audit(sql, action, monitor, self._user, sink=name, event=event)
         return len(letters)
 
+    def _baseline(self, name: str, span: Span) -> Baseline:
+        if others := self._reader.entry(name).get("other_fields"):
+            raise InputError(
+                f"a baseline of '{name}' needs the field '{others[0]}', of which no history is kept",
+                cure="Fit it to the next samples instead.",
+            )
+        return _spaced(name, self._reader.history(name, span))
+
     def _alarms_of(self, target: str, alarms: str) -> list[tuple[int, str, str, None]]:
         try:
             names = set(self._reader.find([target]))
@@ -119,7 +128,7 @@ def _check(note: str) -> None:
         raise InputError(f"a note holds at most {LONGEST_NOTE:,} characters")
 
 
-def _baseline(name: str, history: History) -> Baseline:
+def _spaced(name: str, history: History) -> Baseline:
     """The samples since the monitor last counted from 1, with any that were not kept as missing."""
     restarts = np.flatnonzero(np.diff(history.index) <= 0)
     last = slice(restarts[-1] + 1 if len(restarts) else 0, None)

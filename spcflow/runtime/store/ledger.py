@@ -12,9 +12,11 @@ import numpy as np
 from spcflow.core.arrays import Ints
 from spcflow.core.baseline import Baseline
 from spcflow.core.event import Event
+from spcflow.monitor.learning import pack_baseline, unpack_baseline
 from spcflow.monitor.outcome import Trace
-from spcflow.runtime.store import baselines, outbox, samples
+from spcflow.runtime.store import outbox, samples
 from spcflow.runtime.store.database import Database, audit
+from spcflow.spec.root import Spec
 
 EXPIRE_AT_ONCE = 1000
 
@@ -33,8 +35,8 @@ class Changes:
     obeyed: list[int] = field(default_factory=list)
     """The ids of the rebaselines that were carried out."""
     audit: list[dict[str, Any]] = field(default_factory=list)
-    zones: dict[str, str | None] = field(default_factory=dict)
-    """After a change of spec: for each of its monitors, the time zone of the source."""
+    spec: Spec | None = None
+    """One that has just come into force."""
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
@@ -69,7 +71,7 @@ class Ledger:
 
     def rebaselines(self) -> list[Rebaseline]:
         rows = self.database.rows("SELECT * FROM rebaselines ORDER BY id")
-        return [Rebaseline(row[0], row[1], row[2], baselines.unpack(*row[3:])) for row in rows]
+        return [Rebaseline(row[0], row[1], row[2], row[3] and unpack_baseline(row[3])) for row in rows]
 
     def open_alarms(self) -> list[Event]:
         rows = self.database.rows("SELECT document FROM alarms JOIN events USING (seq) WHERE end_seq IS NULL")
@@ -167,6 +169,19 @@ def _monitor_id(sql: sqlite3.Connection, name: str, clock: str) -> int:
     return int(row[0])
 
 
+def _entries(spec: Spec) -> dict[str, dict[str, Any]]:
+    """What readers need to know of each entry of `monitors`. The spec itself may hold secrets."""
+    zones = {name: getattr(source.zone(), "key", None) for name, source in spec.sources.items()}
+    return {
+        name: {
+            "timezone": zones.get(entry.source or ""),
+            "other_fields": [field for _, field in entry.number_fields()]
+            + ([entry.subgroup.by] if entry.subgroup and entry.subgroup.by else []),
+        }
+        for name, entry in spec.monitors.items()
+    }
+
+
 def _save_positions(sql: sqlite3.Connection, changes: Changes) -> None:
     cursors = [(source, kind, json.dumps(cursor)) for source, (kind, cursor) in changes.cursors.items()]
     sql.executemany("REPLACE INTO cursors VALUES (?, ?, ?)", cursors)
@@ -181,11 +196,14 @@ def _save_positions(sql: sqlite3.Connection, changes: Changes) -> None:
 
 def _save_decisions(sql: sqlite3.Connection, changes: Changes, now: float) -> None:
     sql.executemany(
-        "REPLACE INTO designs VALUES (?, ?, ?, ?, ?, ?)",
-        [(name, now, document, *baselines.pack(baseline)) for name, document, baseline in changes.designs],
+        "REPLACE INTO designs VALUES (?, ?, ?, ?)",
+        [
+            (name, now, document, baseline and pack_baseline(baseline))
+            for name, document, baseline in changes.designs
+        ],
     )
     sql.executemany("DELETE FROM rebaselines WHERE id = ?", [(number,) for number in changes.obeyed])
-    if changes.zones:
-        sql.execute("REPLACE INTO facts VALUES ('zones', ?)", (json.dumps(changes.zones),))
+    if changes.spec is not None:
+        sql.execute("REPLACE INTO facts VALUES ('entries', ?)", (json.dumps(_entries(changes.spec)),))
     for line in changes.audit:
         audit(sql, **line)

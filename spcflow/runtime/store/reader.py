@@ -17,7 +17,8 @@ from spcflow.core.batch import Clock
 from spcflow.core.errors import InputError, did_you_mean
 from spcflow.core.names import lineage, matches
 from spcflow.core.times import zone_of
-from spcflow.runtime.store import baselines, samples
+from spcflow.monitor.learning import unpack_baseline
+from spcflow.runtime.store import samples
 from spcflow.runtime.store.database import Database
 from spcflow.runtime.store.lock import is_locked
 from spcflow.spec.baseline import Span
@@ -115,6 +116,11 @@ class Reader:
             found += fitting
         return list(dict.fromkeys(found))
 
+    def entry(self, monitor: str) -> Document:
+        """From its spec: its `timezone`, and the `other_fields` that a fit needs."""
+        entries = self.database.fact("entries") or {}
+        return next((entries[name] for name in lineage(monitor) if name in entries), {})
+
     def design(self, monitor: str) -> Document | None:
         """The last design, as `spcflow design --json` gives it, and when it was `designed`."""
         rows = self.database.rows("SELECT document, recorded FROM designs WHERE monitor = ?", monitor)
@@ -122,9 +128,8 @@ class Reader:
 
     def baseline(self, monitor: str) -> Baseline | None:
         """The samples of the last design."""
-        query = "SELECT first_index, baseline, baseline_times FROM designs WHERE monitor = ?"
-        rows = self.database.rows(query, monitor)
-        return baselines.unpack(*rows[0]) if rows else None
+        rows = self.database.rows("SELECT baseline FROM designs WHERE monitor = ?", monitor)
+        return unpack_baseline(rows[0][0]) if rows and rows[0][0] else None
 
     def history(self, monitor: str, span: Span | None = None) -> History:
         """The samples in a span, which is read as a spec's baseline is; by default, all that are kept."""
@@ -211,9 +216,7 @@ class Reader:
             return "time" if clock == "counter" else "index", moment
         if clock == "counter":
             raise InputError(f"the samples of '{monitor}' have no dates", cure="Give numbers for the span.")
-        zones = self.database.fact("zones") or {}
-        entry = next((name for name in lineage(monitor) if name in zones), None)
-        zone = zones.get(entry) if clock == "utc" else None
+        zone = self.entry(monitor).get("timezone") if clock == "utc" else None
         return "time", moment.replace(tzinfo=moment.tzinfo or zone_of(zone)).timestamp()
 
     def _select(

@@ -16,8 +16,7 @@ CREATE TABLE cursors (source TEXT PRIMARY KEY, type TEXT NOT NULL, document TEXT
 CREATE TABLE states (source TEXT NOT NULL, key TEXT NOT NULL, data BLOB NOT NULL, UNIQUE (source, key));
 CREATE TABLE summaries (source TEXT PRIMARY KEY, document TEXT NOT NULL);
 CREATE TABLE designs (
-    monitor TEXT PRIMARY KEY, recorded REAL NOT NULL, document TEXT NOT NULL,
-    first_index INTEGER, baseline BLOB, baseline_times BLOB
+    monitor TEXT PRIMARY KEY, recorded REAL NOT NULL, document TEXT NOT NULL, baseline BLOB
 );
 
 CREATE TABLE monitors (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, clock TEXT NOT NULL);
@@ -50,8 +49,7 @@ CREATE INDEX deliveries_by_event ON deliveries (seq);
 
 CREATE TABLE shelves (monitor TEXT PRIMARY KEY, until REAL NOT NULL);
 CREATE TABLE rebaselines (
-    id INTEGER PRIMARY KEY AUTOINCREMENT, monitor TEXT NOT NULL, first INTEGER,
-    first_index INTEGER, baseline BLOB, baseline_times BLOB
+    id INTEGER PRIMARY KEY AUTOINCREMENT, monitor TEXT NOT NULL, first INTEGER, baseline BLOB
 );
 CREATE TABLE audit (
     id INTEGER PRIMARY KEY, recorded REAL NOT NULL, action TEXT NOT NULL, monitor TEXT, user TEXT,

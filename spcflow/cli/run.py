@@ -1,0 +1,125 @@
+"""`spcflow run`."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+import tempfile
+from contextlib import ExitStack, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from spcflow.cli.common import json_option, spec_argument
+from spcflow.core.errors import InputError
+from spcflow.runtime.controls import Controls, signals
+
+if TYPE_CHECKING:
+    from spcflow.core.listener import Listener
+    from spcflow.runtime.observer import Observer, Result
+    from spcflow.spec.root import Spec
+
+
+@click.command()
+@spec_argument
+@click.option(
+    "--state", type=click.Path(file_okay=False, path_type=Path), help="Keep the state in this folder."
+)
+@click.option(
+    "--http",
+    metavar="ADDRESS",
+    help="Serve the dashboard, metrics and health on a port or host:port, until stopped. Off loopback it "
+    "needs a token, from the spec or SPCFLOW_TOKEN.",
+)
+@click.option("--watch", is_flag=True, help="Reload the spec whenever it changes, until stopped.")
+@click.option("--log-format", type=click.Choice(["text", "json"]), default="text", help="How to log.")
+@json_option
+@click.pass_context
+def command(
+    context: click.Context,
+    spec_path: Path,
+    state: Path | None,
+    http: str | None,
+    watch: bool,
+    log_format: str,
+    as_json: bool,
+) -> None:
+    """Monitor until the sources end or it is stopped.
+
+    With a live source, or with a state folder, it carries on from where it left off. SIGTERM stops it
+    cleanly, and SIGHUP reloads the spec.
+    """
+    # Signals are caught before the slow imports, so that an early one is obeyed rather than fatal.
+    with signals() as controls, ExitStack() as stack:
+        from spcflow.cli import run_summary
+        from spcflow.cli.run_progress import Progress
+        from spcflow.runtime.logs import logging_to_stderr
+        from spcflow.runtime.replay import run_once
+        from spcflow.runtime.sources import watched_sources
+        from spcflow.spec.loader import load_spec
+        from spcflow.spec.service import default_state
+
+        spec = load_spec(spec_path)
+        live = any(source.live for source in watched_sources(spec).values())
+        listener, stay = _listener(spec, http), watch or http is not None
+        level = (
+            logging.DEBUG if context.meta.get("debug") else logging.INFO if live or stay else logging.WARNING
+        )
+        stack.enter_context(logging_to_stderr(level, as_json=log_format == "json"))
+        folder = state or spec.state or (default_state(spec_path) if live else None)
+        if folder is None and (stay or listener):
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="spcflow-")))
+        with (
+            redirect_stdout(sys.stderr if as_json else sys.stdout),
+            Progress(shown=not (live or stay) and log_format == "text") as progress,
+        ):
+            if folder is None:
+                result = run_once(spec, progress, controls)
+            else:
+                spec, result = _run_daemon(spec, folder, listener, progress, controls, watch, stay)
+        code = run_summary.close(spec, result, progress, as_json=as_json, as_log=log_format == "json")
+    context.exit(0 if result.stopped and (live or stay) else code)
+
+
+def _listener(spec: Spec, address: str | None) -> Listener | None:
+    from pydantic import ValidationError
+
+    from spcflow.core.listener import Listener
+
+    if address is None:
+        return spec.http
+    token = (spec.http and spec.http.token) or os.environ.get("SPCFLOW_TOKEN") or None
+    try:
+        return Listener.model_validate(
+            {"listen": address, "token": token, "tls": spec.http and spec.http.tls}
+        )
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cure = "" if problem["loc"] else "The token comes from the spec's 'http', or from SPCFLOW_TOKEN."
+        raise InputError(f"--http: {problem['msg'].removeprefix('Value error, ')}", cure=cure) from None
+
+
+def _run_daemon(
+    spec: Spec,
+    folder: Path,
+    listener: Listener | None,
+    observer: Observer,
+    controls: Controls,
+    watch: bool,
+    stay: bool,
+) -> tuple[Spec, Result]:
+    from spcflow.runtime.daemon import open_daemon
+    from spcflow.runtime.tasks import log
+
+    with open_daemon(spec, folder, observer, controls) as daemon, ExitStack() as stack:
+        check = None
+        if listener is not None:
+            from spcflow.web.server import serving
+
+            check = stack.enter_context(serving(folder, daemon.vitals, listener))
+            log.info("serving %s://%s", "https" if listener.tls else "http", listener.listen)
+        log.info("running %s, with its state in %s", spec.path, folder)
+        result = daemon.run(watch=watch, stay=stay, check=check)
+        return daemon.spec, result

@@ -1,0 +1,88 @@
+"""The progress bar of `spcflow run`, and the tally for its closing summary."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, Self
+
+from spcflow.cli.common import console
+from spcflow.core.batch import Batch
+from spcflow.core.errors import SpcflowError
+from spcflow.core.event import Event
+from spcflow.design.result import Design
+from spcflow.monitor.outcome import Outcome, Request
+from spcflow.runtime.observer import Observer
+from spcflow.sinks.text import printable
+
+if TYPE_CHECKING:
+    from rich.progress import Progress as Bars
+    from rich.progress import TaskID
+
+
+class Progress(Observer):
+    """Bars appear only on a terminal."""
+
+    def __init__(self, shown: bool) -> None:
+        self.first_alarms: dict[str, Event] = {}
+        self.promises: dict[str, float] = {}
+        """The in-control ARL of each monitor that this run designed."""
+        self.notes: dict[str, tuple[str, ...]] = {}
+        self._bars = _bars() if shown and sys.stderr.isatty() else None
+        self._tasks: dict[str | None, TaskID] = {}
+        self._rows: dict[str, int] = {}
+        self._requested = self._designed = 0
+
+    def __enter__(self) -> Self:
+        if self._bars is not None:
+            self._bars.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bars is not None:
+            self._bars.stop()
+
+    def read(self, source: str, batch: Batch) -> None:
+        self._rows[source] = self._rows.get(source, 0) + batch.rows
+        self._show(source, f"Reading {printable(source)}", batch.progress, f"{self._rows[source]:,} rows")
+
+    def requested(self, count: int) -> None:
+        self._requested += count
+        self._show_designs()
+
+    def designed(self, request: Request, design: Design | SpcflowError) -> None:
+        self._designed += 1
+        self._show_designs()
+        if isinstance(design, Design):
+            self.promises[request.name], self.notes[request.name] = design.in_control.arl, design.notes
+
+    def charted(self, outcome: Outcome) -> None:
+        for event in outcome.events:
+            if event.type == "raised":
+                self.first_alarms.setdefault(event.monitor, event)
+
+    def _show_designs(self) -> None:
+        count = f"{self._designed:,} of {self._requested:,}"
+        self._show(None, "Designing", self._designed / self._requested, count)
+
+    def _show(self, key: str | None, label: str, share: float | None, count: str) -> None:
+        if self._bars is None:
+            return
+        if key not in self._tasks:
+            self._tasks[key] = self._bars.add_task(label, total=None if share is None else 1, count=count)
+        self._bars.update(self._tasks[key], completed=share, count=count)
+
+
+def _bars() -> Bars:
+    from rich import progress
+
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.fields[count]}"),
+        progress.TimeRemainingColumn(),
+        console=console(stderr=True),
+        transient=True,
+        # Events then print above the bars; but events that are piped must stay in their pipe.
+        redirect_stdout=sys.stdout.isatty(),
+    )

@@ -1,0 +1,136 @@
+"""What `spcflow run` says as it ends."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+
+import click
+
+from spcflow.cli.common import print_json
+from spcflow.cli.listing import counted, print_table
+from spcflow.cli.run_progress import Progress
+from spcflow.core.errors import InputError
+from spcflow.monitor.outcome import Summary
+from spcflow.runtime.observer import Result
+from spcflow.runtime.tasks import log
+from spcflow.sinks.text import printable
+from spcflow.spec.root import Spec
+
+MOST_ROWS = 20
+MOST_REMARKS = 5
+
+
+def close(spec: Spec, result: Result, tally: Progress, *, as_json: bool, as_log: bool) -> int:
+    """Print the summary and the faults, and return the exit code that they call for."""
+    summaries = result.summaries
+    if as_json:
+        print_json({"monitors": {name: asdict(summary) for name, summary in summaries.items()}})
+    if as_log:
+        log.info("%s", _totals(result, tally))
+    elif any(summary.samples for summary in summaries.values()) and not as_json:
+        _print_summary(spec, result, tally)
+    errors = {name: summary.error for name, summary in summaries.items() if summary.error}
+    faults = [
+        f"{spec.locate(names[0], InputError(error))}{_likewise(names)}"
+        for error, names in _by_text(errors).items()
+    ]
+    for fault in [*_first(faults, MOST_ROWS, "fault"), *map(str, result.errors)]:
+        log.error("%s", fault) if as_log else click.echo(printable(fault), err=True)
+    return max([2 if errors else 0, *(error.exit_code for error in result.errors)])
+
+
+def _print_summary(spec: Spec, result: Result, tally: Progress) -> None:
+    # Events on standard output may be piped to a program, which must not be given a table.
+    stderr = any(sink.owns_stdout for sink in spec.sinks.values())
+    summaries, firsts = result.summaries, tally.first_alarms
+
+    def urgency(name: str) -> tuple[bool, int, int]:
+        summary = summaries[name]
+        return summary.error is None, -summary.signals, firsts[name].index if name in firsts else 0
+
+    names = sorted(summaries, key=urgency) if len(summaries) > MOST_ROWS else list(summaries)
+    shown, rest = names[:MOST_ROWS], names[MOST_ROWS:]
+    click.echo(err=stderr)
+    print_table([_row(name, summaries[name], tally) for name in shown], stderr=stderr)
+    lines = [_rest([summaries[name] for name in rest])] if rest else []
+    if remarks := list(_remarks(summaries, tally)):
+        lines += ["", *_first(remarks, MOST_REMARKS, "note")]
+    for line in [*lines, "", _totals(result, tally)]:
+        click.echo(printable(line), err=stderr)
+
+
+def _row(name: str, summary: Summary, tally: Progress) -> dict[str, object]:
+    first = tally.first_alarms.get(name)
+    when = (
+        f"sample {first.index}"
+        if first and first.time is None
+        else first and str(first.time).replace("T", " ")
+    )
+    return {
+        "monitor": name,
+        "status": summary.status,
+        "samples": summary.samples,
+        "missing": summary.missing,
+        "signals": summary.signals,
+        "alarms": summary.alarms,
+        "first alarm": first and f"{when} {first.direction or ''}".strip(),
+    }
+
+
+def _rest(summaries: list[Summary]) -> str:
+    alarmed = sum(summary.alarms > 0 for summary in summaries)
+    return f"... and {len(summaries):,} quieter ones, {alarmed:,} with alarms. --json lists all."
+
+
+def _totals(result: Result, tally: Progress) -> str:
+    summaries = result.summaries
+
+    def total(key: str) -> int:
+        return sum(getattr(summary, key) for summary in summaries.values())
+
+    odd = ", ".join(f"{total(key):,} {key}" for key in ("missing", "late", "repeated") if total(key))
+    text = (
+        f"{'Stopped. ' if result.stopped else ''}{counted(len(summaries), 'monitor')}, "
+        f"{counted(total('samples'), 'sample')}{f' ({odd})' if odd else ''}: "
+        f"{counted(total('alarms'), 'alarm')} from {counted(total('signals'), 'signal')}."
+    )
+    charted = {name: summary.charted for name, summary in summaries.items() if summary.charted}
+    if not charted or charted.keys() - tally.promises.keys():
+        return text
+    chance = sum(count / tally.promises[name] for name, count in charted.items())
+    return f"{text} Chance alone would give about {chance:,.{0 if chance >= 10 else 1}f} signals."
+
+
+def _remarks(summaries: Mapping[str, Summary], tally: Progress) -> Iterator[str]:
+    learning = {
+        name: "no sample was charted, as the baseline is not complete"
+        for name, summary in summaries.items()
+        if summary.status == "learning"
+    }
+    warnings = {name: summary.warning for name, summary in summaries.items() if summary.warning}
+    notes = {name: " ".join(said) for name, said in tally.notes.items() if said}
+    for remarks in (learning, warnings, notes):
+        for text, names in _by_text(remarks).items():
+            yield f"{names[0]}: {text}{_likewise(names)}"
+
+
+def _by_text(texts: Mapping[str, str]) -> dict[str, list[str]]:
+    names = defaultdict(list)
+    for name, text in texts.items():
+        names[text].append(name)
+    return names
+
+
+def _likewise(names: list[str]) -> str:
+    if len(names) == 1:
+        return ""
+    more = f" and {len(names) - 4:,} more" if len(names) > 4 else ""
+    return f" (Likewise {', '.join(names[1:4])}{more}.)"
+
+
+def _first(lines: list[str], most: int, noun: str) -> list[str]:
+    return (
+        lines
+        if len(lines) <= most + 1
+        else [*lines[:most], f"... and {counted(len(lines) - most, 'more ' + noun)}."]
+    )

@@ -1,0 +1,167 @@
+"""One source of a daemon, with its monitors."""
+
+import json
+import queue
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spcflow.core.errors import SpcflowError
+from spcflow.core.source import SourceContext
+from spcflow.design.result import Design
+from spcflow.design.sentence import describe
+from spcflow.monitor.outcome import Outcome, Request
+from spcflow.monitor.station import Station
+from spcflow.registry import Registry
+from spcflow.runtime.designer import Designer, Job
+from spcflow.runtime.observer import Notes, Observer
+from spcflow.runtime.pump import Pump
+from spcflow.runtime.store.ledger import Changes, Ledger, Rebaseline
+from spcflow.runtime.tasks import log
+from spcflow.spec.root import Spec
+
+TICK = 0.2
+"""Seconds between looks at the clock."""
+MOST_BACKLOG = 2_000_000
+"""Samples that may wait for designs before the source has to."""
+
+
+@dataclass(frozen=True)
+class Services:
+    """What the lines of a daemon share."""
+
+    ledger: Ledger
+    designer: Designer
+    observer: Observer
+    registry: Registry
+    identity: str
+    wake: Callable[[], None]
+
+
+class Line:
+    """Moves batches from a pump through a station, and adds what comes of them to the next commit."""
+
+    def __init__(self, name: str, spec: Spec, services: Services) -> None:
+        self.name, self.spec, self._services = name, spec, services
+        self.source, self.monitors = spec.sources[name], spec.monitors_of(name)
+        saved = services.ledger.states(name)
+        self.station = Station(
+            self.monitors, services.registry, self.source.zone(), saved, live=self.source.live
+        )
+        cursor = services.ledger.cursor(name, self.source.name)
+        context = SourceContext(name, self.station.wanted, cursor, identity=services.identity)
+        self.pump = Pump(self.source, context, services.wake)
+        """Not started yet: after a reload, the running one may take its place."""
+        self.changed = True
+        """Whether the summaries may differ from those last published."""
+        self.retired = False
+        self.designing: dict[str, int] = {}
+        """The ticket of each monitor's request that is still to be answered."""
+        self._answers: queue.SimpleQueue[tuple[Sequence[Request], Design | SpcflowError]] = (
+            queue.SimpleQueue()
+        )
+        self._notes = Notes(name)
+        self._unsaved = True
+        self._finished = False
+        self._advanced = 0.0
+
+    @property
+    def done(self) -> bool:
+        return (
+            self._finished or (self.pump.exhausted and self.pump.error is not None)
+        ) and not self.designing
+
+    def step(self, changes: Changes, *, closing: bool = False) -> None:
+        """Take all that is ready. When `closing`, the source is not held back and the clock stands still."""
+        self._adopt(changes)
+        if closing or self.station.backlog < MOST_BACKLOG or not self.designing:
+            self._feed(changes)
+            if not closing:
+                self._keep_time(changes)
+        if self._unsaved:
+            self._ask_for_designs()
+            states = self.station.save()
+            changes.states.update({(self.name, key): data for key, data in states.items()})
+            self.changed |= bool(states)
+            self._unsaved = False
+
+    def rebaseline(self, order: Rebaseline, changes: Changes) -> None:
+        """Raises `KeyError` for an unknown monitor."""
+        baseline, subgroup = order.baseline, self.monitors[self.spec.entry_of(order.monitor)].subgroup
+        if baseline and subgroup and subgroup.size:
+            before = baseline.first_index - 1 + np.arange(len(baseline.values))
+            baseline = replace(baseline, subgroups=before // subgroup.size)
+        self._take(self.station.rebaseline(order.monitor, baseline, order.first), changes)
+        self.designing.pop(order.monitor, None)
+
+    def _feed(self, changes: Changes) -> None:
+        for batch in self.pump.take():
+            self._notes.add(batch.notes)
+            self._services.observer.read(self.name, batch)
+            if batch.rows:
+                self._take(self.station.feed(batch, time.time() if self.source.live else None), changes)
+            if batch.cursor is not None:
+                changes.cursors[self.name] = self.source.name, batch.cursor
+        if self.pump.exhausted and self.pump.error is None and not self._finished:
+            self._finished = True
+            self._take(self.station.finish(), changes)
+
+    def _keep_time(self, changes: Changes) -> None:
+        if self.source.live and not self._finished and time.monotonic() >= self._advanced + TICK:
+            self._advanced = time.monotonic()
+            self._take(self.station.advance(time.time()), changes)
+
+    def _ask_for_designs(self) -> None:
+        if requests := self.station.take_requests():
+            self.designing |= {request.name: request.ticket for request in requests}
+            self._services.observer.requested(len(requests))
+            self._services.designer.submit(Job(requests, self._answers, lambda: not self.retired, self.spec))
+
+    def _adopt(self, changes: Changes) -> None:
+        while not self._answers.empty():
+            requests, design = self._answers.get()
+            requests = [request for request in requests if self.designing.get(request.name) == request.ticket]
+            for request in requests:
+                del self.designing[request.name]
+                self._services.observer.designed(request, design)
+            if isinstance(design, Design) and requests:
+                self._adopt_design(requests, design, changes)
+                continue
+            for request in requests:
+                self._take(self.station.fail(request.name, str(design)), changes)
+                changes.audit.append(
+                    {"action": "design failed", "monitor": request.name, "note": str(design)}
+                )
+
+    def _adopt_design(self, requests: Sequence[Request], design: Design, changes: Changes) -> None:
+        document = design.to_json()
+        text, sentence = json.dumps(document), describe(document, requests[0].spec.unit)
+        for request in requests:
+            self._take(self.station.adopt(request, design.plan), changes)
+            changes.designs.append((request.name, text, request.baseline))
+            changes.audit.append(_audit_line(request, document, sentence))
+        others = f" and {len(requests) - 1:,} like it" if len(requests) > 1 else ""
+        said = " ".join([sentence, *design.notes])
+        log.info("designed '%s'%s. %s", requests[0].name, others, said, extra={"monitor": requests[0].name})
+
+    def _take(self, outcome: Outcome, changes: Changes) -> None:
+        self._unsaved = True
+        self._notes.add(outcome.notes)
+        self._services.observer.charted(outcome)
+        changes.events += outcome.events
+        changes.traces += outcome.traces
+        for event in outcome.events:
+            if event.type == "warning":
+                log.warning(
+                    "monitor '%s': %s", event.monitor, event.message, extra={"monitor": event.monitor}
+                )
+
+
+def _audit_line(request: Request, design: dict[str, Any], sentence: str) -> dict[str, Any]:
+    line = {"action": "design", "monitor": request.name, "note": sentence}
+    if baseline := request.baseline:
+        line |= {"baseline": {"from": baseline.first_index, "samples": len(baseline.values)}}
+    return line | {key: design[key] for key in ("model", "chart")}

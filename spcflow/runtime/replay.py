@@ -1,0 +1,169 @@
+"""A run of finite sources that keeps nothing, and gives the same events in the same order each time."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from operator import attrgetter
+
+from spcflow.core.baseline import Baseline
+from spcflow.core.errors import InputError, SpcflowError
+from spcflow.core.event import Event
+from spcflow.core.sink import SinkContext
+from spcflow.core.source import SourceContext
+from spcflow.design.parallel import design_all
+from spcflow.design.result import Design
+from spcflow.monitor.outcome import Outcome, Request, Summary, Trace
+from spcflow.monitor.station import Station
+from spcflow.registry import Registry, default_registry
+from spcflow.runtime.controls import Controls
+from spcflow.runtime.courier import PATIENCE, Courier, MemoryQueue, drain
+from spcflow.runtime.history import complete_each
+from spcflow.runtime.observer import Notes, Observer, Result
+from spcflow.runtime.pump import Pump
+from spcflow.runtime.sources import watched_sources
+from spcflow.spec.root import Spec
+
+MOST_UNSENT = 2000
+
+
+@dataclass
+class Replay(Observer):
+    """All that happened in a run, in memory."""
+
+    designs: dict[str, Design] = field(default_factory=dict)
+    baselines: dict[str, Baseline | None] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+    traces: list[Trace] = field(default_factory=list)
+    summaries: dict[str, Summary] = field(default_factory=dict)
+    """A monitor that failed has its `error` here, and perhaps no design."""
+
+    def designed(self, request: Request, design: Design | SpcflowError) -> None:
+        self.baselines[request.name] = request.baseline
+        if isinstance(design, Design):
+            self.designs[request.name] = design
+
+    def charted(self, outcome: Outcome) -> None:
+        self.events += outcome.events
+        self.traces += outcome.traces
+
+
+def replay(spec: Spec, registry: Registry | None = None) -> Replay:
+    """Run a finite spec with no sinks. Raises the error of a source that cannot be read."""
+    for name, source in watched_sources(spec).items():
+        if source.live:
+            raise InputError(f"source '{name}' never ends", spec.path, cure="Point it at recorded data.")
+    record = Replay()
+    result = _Player(spec, registry, record, Controls(), lambda event: None).play()
+    if result.errors:
+        raise result.errors[0]
+    record.summaries = result.summaries
+    return record
+
+
+def run_once(spec: Spec, observer: Observer, controls: Controls, registry: Registry | None = None) -> Result:
+    """Run a finite spec into its sinks."""
+    queues = {name: MemoryQueue() for name in spec.sinks}
+    couriers = {name: Courier(sink, SinkContext(name), queues[name]) for name, sink in spec.sinks.items()}
+
+    def send(event: Event) -> None:
+        for name in spec.sinks_for(event):
+            queue, courier, since = queues[name], couriers[name], time.monotonic()
+            queue.events.append(event)
+            courier.wake()
+            while len(queue.events) > MOST_UNSENT and courier.health.state == "up" and not controls.stop:
+                if not courier.is_at_work(since):
+                    break
+                time.sleep(0.005)
+
+    for courier in couriers.values():
+        courier.start()
+    try:
+        result = _Player(spec, registry, observer, controls, send).play()
+    finally:
+        drain(couriers.values(), lambda: controls.stop)
+    for name, queue in queues.items():
+        if lost := len(queue.events) + queue.refused:
+            why = couriers[name].health.error or ("it refused them" if queue.refused else "it was too slow")
+            cure = "With --state DIR, events wait on disk until a sink can take them."
+            result.errors.append(SpcflowError(f"sink '{name}' missed {lost:,} of its events: {why}. {cure}"))
+    return result
+
+
+class _Player:
+    """Takes the sources one after another, and waits for each design, so that nothing races."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        registry: Registry | None,
+        observer: Observer,
+        controls: Controls,
+        send: Callable[[Event], None],
+    ) -> None:
+        self._spec, self._observer, self._controls, self._send = spec, observer, controls, send
+        self._registry = registry or default_registry()
+
+    def play(self) -> Result:
+        result = Result()
+        for name, source in watched_sources(self._spec).items():
+            station = Station(self._spec.monitors_of(name), self._registry, source.zone(), None, live=False)
+            news = threading.Event()
+            pump = Pump(source, SourceContext(name, station.wanted), news.set, PATIENCE)
+            notes = Notes(name)
+            pump.start()
+            try:
+                for first in self._outcomes(station, pump, news, notes):
+                    outcome = _merged([first, *self._design(station)])
+                    notes.add(outcome.notes)
+                    self._observer.charted(outcome)
+                    for event in outcome.events:
+                        self._send(event)
+            finally:
+                pump.stop()
+            result.summaries |= station.summaries()
+            result.errors += [pump.error] if pump.error else []
+        result.stopped = self._controls.stop
+        return result
+
+    def _outcomes(
+        self, station: Station, pump: Pump, news: threading.Event, notes: Notes
+    ) -> Iterator[Outcome]:
+        while not pump.exhausted and not self._controls.stop:
+            news.wait(0.2)
+            news.clear()
+            pump.check()
+            for batch in pump.take():
+                notes.add(batch.notes)
+                self._observer.read(pump.name, batch)
+                yield station.feed(batch)
+            pump.acknowledge()
+        if pump.error is None and not self._controls.stop:
+            yield station.finish()
+
+    def _design(self, station: Station) -> Iterator[Outcome]:
+        if not (requests := station.take_requests()):
+            return
+        self._observer.requested(len(requests))
+        completed = complete_each(self._spec, requests)
+        designs = design_all([request for request, error in completed if error is None], self._registry)
+        for request, error in completed:
+            design = error or next(designs)
+            self._observer.designed(request, design)
+            if isinstance(design, Design):
+                yield station.adopt(request, design.plan)
+            else:
+                yield station.fail(request.name, str(design))
+            if self._controls.stop:
+                return
+
+
+def _merged(outcomes: list[Outcome]) -> Outcome:
+    """One batch's outcomes, with the events of all its monitors in the order in which they happened."""
+    events = [event for outcome in outcomes for event in outcome.events]
+    timed = all(event.time is not None for event in events)
+    return Outcome(
+        sorted(events, key=attrgetter("time" if timed else "index")) if len(outcomes) > 1 else events,
+        [trace for outcome in outcomes for trace in outcome.traces],
+        [note for outcome in outcomes for note in outcome.notes],
+    )
