@@ -119,6 +119,10 @@ class Simulate(Source):
     def live(self) -> bool:
         return math.isinf(self._total)
 
+    @property
+    def has_history(self) -> bool:
+        return not self.live or bool(self.history or self.start)
+
     def fields(self) -> Sequence[str]:
         return self.names
 

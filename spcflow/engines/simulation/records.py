@@ -59,7 +59,7 @@ class Race:
 
     def __init__(self, lanes: Lanes, floor: float) -> None:
         self._lanes, self._runs = lanes, len(lanes)
-        self._best, self._since = np.full(len(lanes), floor), np.zeros(len(lanes), dtype=np.int64)
+        self._best, self._since = np.full(len(lanes), float(floor)), np.zeros(len(lanes), dtype=np.int64)
         self._parts: list[Records] = []
         self.done = 0
 

@@ -1,0 +1,82 @@
+"""`design.guarantee`: a limit wide enough for the error in the fit, and what that costs."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from spcflow.core.chart import Chart
+from spcflow.core.errors import DesignError
+from spcflow.design.brief import Brief
+from spcflow.design.calibration import Assessment, assess
+from spcflow.design.fitting import Fitted
+from spcflow.design.honest.bootstrap import Bootstrap
+from spcflow.design.honest.doubt import Doubt, FitDoubt, RateDoubt
+from spcflow.design.sentence import figure
+
+RANGE = {"low": 0.05, "median": 0.5, "high": 0.95}
+COSTLY = 2.0
+
+
+def guarantee(
+    chart: Chart, brief: Brief, fitted: Fitted, probability: float
+) -> tuple[Assessment, dict[str, Any], list[str]]:
+    """The finished chart, the `guarantee` section of its design, and notes. A given limit is kept."""
+    assert fitted.baseline is not None
+    scorer = chart.bind(brief.setting)
+    plain = assess(chart, brief)
+    designed = brief.calculator.calibrate(brief.problem(scorer), brief.target).value[0]
+    rough, findings = brief.using(brief.calculator.quick(0.05)), []
+    doubt: Doubt
+    if brief.setting.process.counts:
+        doubt = RateDoubt(fitted.baseline, scorer, rough, designed)
+    else:
+        bootstrap = Bootstrap(fitted, brief.setting.process)
+        worlds = min(max(round(8 / (1 - probability)), 80), 1000) - 1
+        doubt, findings = FitDoubt(bootstrap, scorer, rough, designed, worlds), list(bootstrap.findings())
+    limit = chart.limit or min(max(doubt.limit(probability), designed), scorer.widest or math.inf)
+    kept = plain if chart.limit else assess(chart.with_limit(limit), brief)
+    section = {"probability": probability, **_outlook(doubt, limit, kept, brief)}
+    if chart.limit is None:
+        section["without"] = {"limit": designed, **_outlook(doubt, designed, plain, brief)}
+    return kept, section, _notes(section, findings, reached=limit != scorer.widest)
+
+
+def _outlook(doubt: Doubt, limit: float, assessment: Assessment, brief: Brief) -> dict[str, Any]:
+    def arl(probability: float) -> float | None:
+        try:
+            return doubt.arl(limit, probability)
+        except DesignError:
+            # The far end of a range may be past the engines' reach, which need not stop the design.
+            return None
+
+    return {
+        "chance": doubt.chance(limit),
+        "true_arl": {name: arl(probability) for name, probability in RANGE.items()},
+        "shifted_arl": brief.mixed(assessment.shifted).arl,
+    }
+
+
+def _notes(section: dict[str, Any], findings: list[str], reached: bool) -> list[str]:
+    def span(outlook: dict[str, Any]) -> str:
+        low, high = (outlook["true_arl"][end] for end in ("low", "high"))
+        return f"between {figure(low)} and {figure(high)}" if high and high < 1e9 else f"above {figure(low)}"
+
+    if (plain := section.get("without")) is None:
+        return [
+            f"The limit is given, so the guarantee cannot widen it. It meets the target with a chance of "
+            f"{section['chance']:.0%}; the true in-control ARL lies {span(section)} (90% range)."
+        ]
+    chance = section["probability"] if reached else section["chance"]
+    notes = [
+        f"Guarantee: the target is met with a chance of {chance:.0%}, and the true in-control ARL lies "
+        f"{span(section)} (90% range). Without it: {plain['chance']:.0%}, and {span(plain)}. The cost is an "
+        f"ARL of {figure(section['shifted_arl'])} after the shift, not {figure(plain['shifted_arl'])}."
+    ]
+    if findings:
+        notes.append(f"The baseline's residuals {' and '.join(findings)}; the guarantee allows for that.")
+    if not reached:
+        notes.append("Warning: the limit is at its widest. Lengthen the baseline, or drop a run rule.")
+    elif section["shifted_arl"] > COSTLY * plain["shifted_arl"]:
+        notes.append("The guarantee more than doubles the delay. A longer, steadier baseline would cut that.")
+    return notes
