@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from spcflow.core.batch import Batch
+from spcflow.core.errors import DataError
 from spcflow.core.source import Wanted
 from spcflow.sources.files.binary_tables import ParquetTable, Workbook
 from spcflow.sources.files.cells import Rows
@@ -69,7 +70,7 @@ class DataFile:
             self._opening = replace(job.opening, hints=replace(job.opening.hints, earlier=names))
         self.table = open_table(self.stream, self._opening)
         self._reader: Reader | None = None
-        self._is_first = cursor is None or "line" not in cursor
+        self._is_new = self.cursor is None
         if self.cursor:
             self.table.resume(self.cursor if decided else {"line": self.cursor["line"]})
             if self._earlier:
@@ -91,9 +92,13 @@ class DataFile:
     def can_grow(self) -> bool:
         return isinstance(self.table, TextTable) and not self.stream.packed
 
-    @property
-    def has_rows(self) -> bool:
-        return self._reader is not None
+    def layout(self) -> Layout:
+        """How the file has been read. Raises `DataError` if it has had no rows."""
+        if self._reader is None:
+            table = self.table
+            fault = "there are no rows of data under the header" if table.names else "there is no data in it"
+            raise DataError(fault, table.file, table.header_line, "Check that the export finished.")
+        return self._reader.layout
 
     def batches(self, *, final: bool) -> Iterator[Batch]:
         """What is there now. Unless `final`, the file may grow, and this be called again."""
@@ -113,9 +118,14 @@ class DataFile:
                 cursor = None if self.stream.piped else self.cursor
                 yield replace(batch, cursor=cursor, progress=table.progress(), notes=table.notes.take())
 
-    def closing_notes(self) -> Iterator[Batch]:
-        if self._reader and self._is_first and not self._opening.live:
+    def check_whole(self) -> None:
+        """Raise what only the whole of a file shows, unless reading began in its middle."""
+        if self._is_new:
+            self.layout()
+            assert self._reader is not None
             self._reader.finish()
+
+    def closing_notes(self) -> Iterator[Batch]:
         if notes := self.table.notes.take(final=True):
             yield notice(*notes)
 

@@ -5,7 +5,6 @@ from contextlib import closing
 from pathlib import Path
 
 from spcflow.core.batch import Batch
-from spcflow.core.errors import DataError
 from spcflow.core.source import SourceContext
 from spcflow.sources.files.datafile import Cursor, DataFile, Job, notice, open_table
 from spcflow.sources.files.folder import Folder, is_folder
@@ -38,7 +37,7 @@ def _read_file(path: Path, job: Job, cursor: Cursor | None) -> Iterator[Batch]:
                 f"{path}: the file is not the one that was read before, so it is read from its start"
             )
         yield from file.batches(final=True)
-        _require_rows(file)
+        file.check_whole()
         yield from file.closing_notes()
 
 
@@ -50,14 +49,8 @@ def _read_pipe(path: Path, job: Job, context: SourceContext) -> Iterator[Batch]:
             if context.stop.is_set():
                 return
             yield from file.batches(final=True)
-        _require_rows(file)
+        file.check_whole()
         yield from file.closing_notes()
-
-
-def _require_rows(file: DataFile) -> None:
-    if not file.has_rows and not file.cursor:
-        fault = "there are no rows of data under the header" if file.table.names else "there is no data in it"
-        raise DataError(fault, file.table.file, file.table.header_line, "Check that the export finished.")
 
 
 def column_names(path: Path, job: Job) -> list[str] | None:

@@ -43,7 +43,7 @@ class Selection:
         matched = [name for name in table.names if name not in special and wanted.takes(name)]
         usable = ("number", "empty") if table.opening.live and not table.keyed else ("number",)
         left_out = {name for name in matched if layout.kinds[name] not in usable and not wanted.names(name)}
-        if left_out and wanted != Wanted():
+        if left_out and "*" not in wanted.fields:
             names = ", ".join(repr(name) for name in [name for name in matched if name in left_out][:10])
             table.notes.add(f"left out the columns that do not hold numbers: {names}")
         taken = set(matched) - left_out

@@ -1,0 +1,37 @@
+"""`spcflow init`."""
+
+from pathlib import Path
+
+import click
+
+from spcflow.cli.settings import Settings, data_source, set_option
+from spcflow.core.errors import DataError
+
+
+@click.command()
+@click.argument("data", type=click.Path(path_type=Path))
+@set_option
+def command(data: Path, settings: Settings) -> None:
+    """Write a commented spec for a data file, on standard output.
+
+    It finds the time and the columns worth watching, and runs as it is, wherever it is saved:
+
+    \b
+        spcflow init reactor.csv > reactor.yaml
+        spcflow run reactor.yaml
+    """
+    from spcflow.cli.init_plan import propose
+    from spcflow.cli.init_text import write_spec
+
+    source = data_source(data, settings)
+    try:
+        proposal = propose(source)
+    except DataError as error:
+        fault = error.fault
+        cure = fault.cure.replace("Paths are relative to the spec.", "")
+        cure += " Here, write --set KEY=VALUE." if cure.startswith(("Set ", "List ")) else ""
+        raise DataError(fault.message, fault.file, fault.line, cure) from None
+    for note in proposal.notes:
+        click.echo(note, err=True)
+    # Bytes, since a spec is UTF-8 whatever the terminal's encoding.
+    click.echo(write_spec(source, settings, proposal).encode(errors="surrogateescape"), nl=False)
