@@ -19,7 +19,7 @@ def first_order_arls(chains: Sequence[Chain], drive: Drive) -> list[float]:
     """
     first, settled = chains[0], max(chains[0].opening, drive.settled)
     moves = list(zip(range(settled + 1), transitions(first, drive, first.opening), strict=False))
-    masses = [np.ones(1)]
+    masses = [first.start()]
     for _, move in moves[:-1]:
         masses.append(move.forward(masses[-1]))
     last = moves[-1][1]

@@ -13,10 +13,10 @@ from scipy.special import ndtr, roots_legendre
 from spcflow.core.arrays import Floats, Ints
 
 
-def outside(low: Floats | None, high: Floats) -> Floats:
-    """The probability that a standard normal falls outside the bounds, with small values kept exact."""
-    exits: Floats = ndtr(-high) if low is None else ndtr(-high) + ndtr(low)
-    return exits
+def outside(low: float | None, high: float, centres: Floats, deviation: float) -> Floats:
+    """The probability that each normal variable falls outside the bounds, with small values kept exact."""
+    exits: Floats = ndtr((centres - high) / deviation)
+    return exits if low is None else exits + ndtr((low - centres) / deviation)
 
 
 @lru_cache(maxsize=512)
@@ -42,7 +42,7 @@ def bell(z: Floats) -> Floats:
 
 def scaled(masses: Floats, totals: Floats) -> Floats:
     """Rows with their exact totals. A rule's error would count as a chance of a signal, and swamp it."""
-    masses *= (totals / masses.sum(axis=1))[:, None]
+    masses *= (totals / np.add.reduce(masses, axis=1))[:, None]
     return masses
 
 
@@ -80,7 +80,7 @@ class Nodes(Axis):
         return 2 * (math.ceil(wanted / 2 * 1.15**level) + level)
 
     def spread(self, centres: Floats, deviation: float, totals: Floats) -> Floats:
-        masses = bell(self.points / deviation - (centres / deviation)[:, None])
+        masses = bell(np.subtract.outer(centres / deviation, self.points / deviation))
         masses *= self._weights
         return scaled(masses, totals)
 
@@ -101,8 +101,8 @@ class Cells(Axis):
 
     @staticmethod
     def density(level: int) -> int:
-        """2, 3, 4, 6, 8, 12 and so on."""
-        return (2 + level % 2) << level // 2
+        """4, 6, 8, 12, 16 and so on. On coarser grids the error is too erratic to extrapolate."""
+        return (4 + 2 * (level % 2)) << level // 2
 
     @staticmethod
     def count_for(width: float, level: int, tolerance: float) -> int:

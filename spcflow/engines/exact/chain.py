@@ -73,7 +73,13 @@ class Chain(ABC):
     size: int
     """The number of states."""
     opening: int = 1
-    """Points from the zero start, which is one state, until the mass is on the grid."""
+    """Points from the zero start until the mass is on the grid. With none, the start is the first state."""
+
+    def start(self) -> Floats:
+        """The mass at the zero start."""
+        mass = np.zeros(1 if self.opening else self.size)
+        mass[0] = 1.0
+        return mass
 
     @abstractmethod
     def transition(self, mean: float, scale: float, opening: int | None = None) -> Transition:

@@ -43,8 +43,7 @@ class ClosedForm(Engine):
         whole, count = drive.settled + drive.period, 256
         while True:
             means = drive.means(min(count, whole, drive.longest))
-            low = (-bound - means) / drive.scale if chart.two_sided else None
-            hazards = outside(low, (bound - means) / drive.scale)
+            hazards = outside(-bound if chart.two_sided else None, bound, means, drive.scale)
             head = np.concatenate([[1.0], np.cumprod(1 - hazards)])
             if len(means) == whole or head[-1] < NEGLIGIBLE:
                 break
@@ -55,10 +54,10 @@ class ClosedForm(Engine):
         if len(means) < whole:
             found = GeometricTail(head, 1.0)
         elif drive.period == 1:
-            found = GeometricTail(head[:-1], max(float(hazards[-1]), 1e-300))
+            found = GeometricTail(head[:-1], float(hazards[-1]))
         else:
             found = CyclicTail(head[: drive.settled + 1], hazards[drive.settled :])
-        found.error = found.arl * 1e-11
+        found.error = found.arl * 1e-11 if found.arl < np.inf else 0.0
         return found
 
     def find_limit(self, problem: Problem, target: Target, near: float | None = None) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -42,6 +43,17 @@ class Collocation(GridEngine):
 
         assert isinstance(chart, Recursion)
         return plane(chart, limit, lay_out(chart, limit, drive, level, self.tolerance))
+
+    def first_level(self, chart: Recursion | Cusum, limit: float, drive: Drive) -> int:
+        from spcflow.engines.exact.chain import GridTooLargeError
+        from spcflow.engines.exact.layout import lay_out
+
+        assert isinstance(chart, Recursion)
+        for level in (0, -1, -2):
+            with suppress(GridTooLargeError):
+                lay_out(chart, limit, drive, level + 1, self.tolerance)
+                return level
+        raise GridTooLargeError
 
     def nearby_arls(self, cases: Sequence[tuple[Problem, float]]) -> list[float]:
         from spcflow.engines.exact.adjoint import first_order_arls

@@ -58,15 +58,15 @@ class PhaseTail(RunLength):
     of 1e15 is as accurate as one of 100.
     """
 
-    def __init__(self, head: Floats, mass: Floats, move: Transition) -> None:
+    def __init__(self, head: list[float], mass: Floats, move: Transition) -> None:
         self._head, self._move, self.error = head, move, 0.0
         self._visits = move.visits(mass)
         self._ending = float(self._visits @ move.exits) or 1e-300
-        self._to_come = float(self._visits.sum()) / self._ending
-        self.arl = float(head[:-1].sum()) + float(head[-1]) * self._to_come
+        self._to_come = float(np.add.reduce(self._visits)) / self._ending
+        self.arl = sum(head[:-1]) + head[-1] * self._to_come
         self._mass, self._hazards, self._settled = mass, np.empty(0), False
         self._leap, self._leaps = move, 0
-        self._known = GeometricTail(head, 1.0)
+        self._known: GeometricTail | None = None
 
     @cached_property
     def sdrl(self) -> float:
@@ -79,8 +79,8 @@ class PhaseTail(RunLength):
         return math.sqrt(max(second - self.arl * self.arl, 0.0)) if second < math.inf else self.arl
 
     def survival(self, n: ArrayLike) -> Floats:
-        while not self._settled and len(self._known.head) <= np.max(n, initial=0):
-            self._extend()
+        while not self._known or (not self._settled and len(self._known.head) <= np.max(n, initial=0)):
+            self._known = self._extend()
         return self._known.survival(n)
 
     @cached_property
@@ -88,7 +88,7 @@ class PhaseTail(RunLength):
         """`[state, i, 2]`: the chances of no signal before, and of one at, each point of a leap."""
         return np.stack([np.ones(len(self._mass)), self._move.exits], axis=1)[:, None]
 
-    def _extend(self) -> None:
+    def _extend(self) -> GeometricTail:
         """Work out more hazards, in leaps that double, until they stop changing."""
         size, found = len(self._mass), []
         for _ in range(max(12, self._leaps // 2)):
@@ -98,16 +98,16 @@ class PhaseTail(RunLength):
             self._mass = moved / (moved.sum() or 1.0)
         self._leaps += len(found)
         self._hazards = np.concatenate([self._hazards, *found])
-        if self._leaps > size and isinstance(self._leap.matrix, np.ndarray):
-            power, self._leaps = self._leap.matrix, size // 2
+        if self._leaps > size // 4 + 24 and isinstance(self._leap.matrix, np.ndarray):
+            power, self._leaps = self._leap.matrix, size // 8
             further = (power @ self._ahead.reshape(size, -1)).reshape(self._ahead.shape)
             self._ahead = np.concatenate([self._ahead, further], axis=1)
             self._leap = Transition(power @ power, self._move.exits)
         head = np.concatenate([self._head, self._head[-1] * np.cumprod(1 - self._hazards)])
         late = self._hazards[-len(self._hazards) // 4 :]
-        steady = late[-1] > 0 and np.ptp(late) <= 1e-8 * late[-1]
+        steady = late[-1] > 0 and np.ptp(late) <= max(1e-9, self.error / self.arl / 10) * late[-1]
         self._settled = bool(steady or head[-1] < NEGLIGIBLE or len(head) > 2**22)
-        self._known = GeometricTail(head, float(late[-1]))
+        return GeometricTail(head, float(late[-1]))
 
 
 class Extrapolated(RunLength):

@@ -14,6 +14,8 @@ from spcflow.core.filter import largest_root
 
 LONGEST_PATH = 2**22
 """The most samples of a shift that are worked out."""
+_LONG_CYCLE = 4096
+"""A cycle too long to be worth working out just to see how soon the mean settles into it."""
 
 
 def is_gaussian(problem: Problem) -> bool:
@@ -75,6 +77,8 @@ class Drive:
         count = math.ceil(min(samples / self._group, never))
         if count + self.period > self.longest:
             return never
+        if self.period > _LONG_CYCLE:
+            return count
         means = self.means(count + self.period)
         final = means[count + (np.arange(count) - count) % self.period]
         gaps = np.abs(means[:count] - final)

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 WORST_ERROR = 5e-3
 """The relative error above which the largest grid's answer is refused rather than reported."""
 _LEVELS = 12
+_NEVER = 1e100
+"""An ARL beyond what the grids resolve, which is reported as infinite."""
 _limits: dict[Hashable, float] = {}
 """Limits already found. Thousands of tags can have the same chart of residuals."""
 
@@ -45,16 +47,20 @@ class GridEngine(Engine):
     def chain(self, chart: Recursion | Cusum, limit: float, drive: Drive, level: int) -> Chain:
         """The chart on the grid of a level, from 0 up. Raises `GridTooLargeError` beyond the last."""
 
+    def first_level(self, chart: Recursion | Cusum, limit: float, drive: Drive) -> int:
+        """Below 0 where level 1 is too large, so that there are still two grids to compare."""
+        return 0
+
     def rough(self, precision: float = 0.03) -> Self:
         # Unlike a simulation's, a grid's error is not shared by nearby charts, so a search needs less of it.
-        return self.model_copy(update={"tolerance": max(self.tolerance, precision / 15)})
+        return self.model_copy(update={"tolerance": max(self.tolerance, min(precision, 2e-3))})
 
     def prepare(self, problem: Problem) -> tuple[Recursion | Cusum, Drive]:
         chart = chart_of(problem)
         if chart is None:
             raise self.unsuited()
         sign = chart.sign if isinstance(chart, Recursion) else -1.0 if chart.sides == "lower" else 1.0
-        return chart, Drive(problem, sign, self.tolerance / 4)
+        return chart, Drive(problem, sign, self.tolerance / 20)
 
     def solve(
         self, chart: Recursion | Cusum, limit: float, drive: Drive, steady: bool, level: int
@@ -70,8 +76,9 @@ class GridEngine(Engine):
         """The first run length that agrees with the one before, and its level."""
         from spcflow.engines.exact.chain import GridTooLargeError
 
+        error, reached = math.inf, self.first_level(chart, limit, drive)
         with np.errstate(all="ignore"):
-            found, error, reached = self.solve(chart, limit, drive, steady, 0), math.inf, 0
+            found = self.solve(chart, limit, drive, steady, reached)
             while not error <= self.tolerance and reached < _LEVELS:
                 try:
                     finer = self.solve(chart, limit, drive, steady, reached + 1)
@@ -83,6 +90,8 @@ class GridEngine(Engine):
             raise self._unconverged()
         cut_short = drive.settled > 0 or drive.period > 1
         found.error = found.arl * max(error, self.tolerance / 4 if cut_short else 1e-13)
+        if found.arl > _NEVER:
+            found.arl, found.error = math.inf, 0.0
         return found, reached
 
     def run_length(self, problem: Problem, limit: float) -> RunLength:
@@ -116,7 +125,7 @@ class GridEngine(Engine):
         slope = 0.1 / (_guess(chart, arl * math.exp(0.1)) - limit)
         limit, error, checking = near or limit, math.inf, False
         with np.errstate(all="ignore"):
-            for level in range(_LEVELS + 1):  # noqa: B007
+            for level in range(self.first_level(chart, limit, drive), _LEVELS + 1):  # noqa: B007
                 try:
                     root = secant(excess, limit, slope, self.tolerance)
                 except GridTooLargeError:
@@ -140,9 +149,9 @@ class GridEngine(Engine):
 
 
 def _disagreement(coarse: float, fine: float) -> float:
-    if not min(coarse, fine) > 0.999:
+    if not (coarse > 0.999 and fine > 0.999):
         return math.inf
-    return 0.0 if min(coarse, fine) > 1e100 else abs(fine - coarse) / fine
+    return 0.0 if min(coarse, fine) > _NEVER else 1 - min(coarse, fine) / max(coarse, fine)
 
 
 def _guess(chart: Recursion | Cusum, arl: float) -> float:

@@ -53,12 +53,12 @@ class _Fineness:
     def __init__(self, reach: Reach, tolerance: float, level: int) -> None:
         self.reach, self._level, self._digits = reach, level, -math.log(tolerance)
         # The ranges grow too, so that two levels disagree if they are too narrow.
-        self.deviations = math.sqrt(2 * self._digits + level)
+        self.deviations = math.sqrt(2 * self._digits + 2 + 2 * level)
         # The error is relative to the chance of a signal, so a high limit takes more digits.
         self._effort = (self._digits + max(reach.height**2 / 2 - 4.5, 0.0)) ** 0.7
 
     def _grown(self, count: float, multiple: int) -> int:
-        return multiple * math.ceil((count * _GROWTH**self._level + self._level) / multiple)
+        return multiple * max(math.ceil((count * _GROWTH**self._level + self._level) / multiple), 2)
 
     def statistic(self, features: float) -> int:
         return self._grown(1.5 + 0.38 * math.sqrt(self._digits) * features, 2)
@@ -70,6 +70,7 @@ class _Fineness:
         return self._grown(2.3 + 0.77 * self._effort * features**0.67, 1)
 
 
+@lru_cache(maxsize=2)
 def lay_out(
     chart: Recursion, limit: float, drive: Drive, level: int, tolerance: float, may_align: bool = True
 ) -> Layout:

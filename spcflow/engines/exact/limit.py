@@ -28,12 +28,13 @@ def secant(
 
     A step is at most a factor of 2, and stays between the points known to be either side of the root.
     """
-    low, high, value = 0.0, math.inf, excess(limit)
+    low, high, value, before = 0.0, math.inf, excess(limit), math.inf
     for _ in range(40):
         if not math.isfinite(value):
             return None
-        if abs(value) <= tolerance:
-            return limit - value / slope, slope
+        # The next step's miss is about the product of the last two, times a small curvature.
+        if abs(value) * min(abs(before) / 8, 1.0) <= tolerance:
+            return max(limit - value / slope, limit / 2), slope
         low, high = (low, limit) if value > 0 else (limit, high)
         if high < 1e-7:
             raise no_limit()
@@ -45,7 +46,7 @@ def secant(
         aim = min(aim, 2 * limit)
         found = excess(aim)
         rise = (found - value) / (aim - limit)
-        limit, value, slope = aim, found, rise if rise > 0 else slope / 2
+        limit, before, value, slope = aim, value, found, rise if rise > 0 else slope / 2
     return None
 
 

@@ -26,8 +26,8 @@ class Line(Chain):
         self._chart, self._folded = chart, chart.two_sided and drive.centred
         low = -limit if chart.two_sided else Reach(chart, limit, drive).inside[0]
         count = kind.count_for((limit - low) / (chart.gain * min(drive.scale, 1.0)), level, tolerance)
-        self.size = check_size(count // 2 if self._folded else count)
-        self._axis = kind(low, limit, count)
+        self.size = 1 + check_size(count // 2 if self._folded else count)
+        self._axis, self.opening = kind(low, limit, count), 0
         if chart.startup and chart.a1:
             self.opening = math.ceil(math.log(tolerance) / math.log(chart.a1**2)) + 1
 
@@ -40,9 +40,13 @@ class Line(Chain):
 
     def transition(self, mean: float, scale: float, opening: int | None = None) -> Transition:
         chart, axis = self._chart, self._axis_at(opening)
-        states = np.zeros(1) if opening == 0 else self._axis_at(opening and opening - 1).points[: self.size]
-        centres, deviation = chart.a1 * states + chart.gain * mean, chart.gain * scale
-        low = (axis.low - centres) / deviation if chart.two_sided else None
-        exits = outside(low, (axis.high - centres) / deviation)
+        # The first state is the zero start, to which no mass returns.
+        centres, deviation = np.zeros(1 if opening == 0 else self.size), chart.gain * scale
+        centres[1:] = self._axis_at(opening and opening - 1).points[: len(centres) - 1] * chart.a1
+        if mean:
+            centres += chart.gain * mean
+        exits = outside(axis.low if chart.two_sided else None, axis.high, centres, deviation)
         masses = axis.spread(centres, deviation, 1 - exits)
-        return Transition(fold(masses) if self._folded else masses, exits)
+        matrix = np.zeros((len(centres), self.size))
+        matrix[:, 1:] = fold(masses) if self._folded else masses
+        return Transition(matrix, exits)

@@ -71,9 +71,7 @@ class _Plane(Chain):
         self._next_y = self._next_v - chart.b1 * self._v - chart.b2 * before
 
     def _exits(self, centres: Floats, deviation: float) -> Floats:
-        return outside(
-            (-1 - centres) / deviation if self._chart.two_sided else None, (1 - centres) / deviation
-        )
+        return outside(-1.0 if self._chart.two_sided else None, 1.0, centres, deviation)
 
 
 def _rows(opening: int | None) -> slice:

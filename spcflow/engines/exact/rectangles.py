@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from scipy.special import ndtr
 
 from spcflow.core.arrays import Floats, Ints
-from spcflow.engines.exact.axis import Cells, outside
+from spcflow.engines.exact.axis import Cells
 from spcflow.engines.exact.chain import Chain, Transition, check_size
 from spcflow.engines.exact.drive import Drive
 from spcflow.engines.exact.reach import Reach
@@ -75,4 +75,4 @@ class Rectangles(Chain):
         kept = masses > 1e-16
         starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))])
         matrix = csr_array((masses[kept], self._targets[rows][kept], starts), shape=(len(z), self.size))
-        return Sparse(matrix, outside(z[:, 0] if self._chart.two_sided else None, z[:, -1]))
+        return Sparse(matrix, ndtr(-z[:, -1]) + below[:, 0])

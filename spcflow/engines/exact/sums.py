@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.special import ndtr
 
 from spcflow.core.arrays import Floats
 from spcflow.core.structure import Cusum
@@ -33,40 +34,38 @@ class Sums(Chain):
         count = kind.count_for(limit / min(drive.scale, 1.0), level, tolerance)
         self.size = check_size(1 + count * (2 if self._two_sided and not self._folded else 1))
         self._axis = kind(0.0, limit, count)
-        self._upper, self._lower = np.zeros((2, self.size))
-        self._upper[1 : 1 + count] = self._axis.points
-        self._lower[1 + count :] = self._axis.points[: self.size - 1 - count]
+        self.opening = 1 if chart.head_start else 0
         if self._two_sided and 2 * chart.head_start > limit + 2 * chart.k:
             self.opening = math.ceil((chart.head_start - limit / 2) / max(chart.k, 1e-12))
 
     def transition(self, mean: float, scale: float, opening: int | None = None) -> Transition:
         if opening is None:
-            return self._onto_grid(self._upper, self._lower, mean, scale)
+            sums, count = np.zeros((2, self.size)), self._axis.count
+            sums[0, 1 : 1 + count] = self._axis.points
+            if self.size > 1 + count:
+                sums[1, 1 + count :] = self._axis.points
+            return self._onto_grid(sums[0], sums[1], mean, scale)
         total = 2 * (self._head_start - self._k * opening)
         upper = self._band(total).points if opening else np.array([self._head_start])
         if opening + 1 == self.opening:
             return self._onto_grid(upper, total - upper, mean, scale)
-        centres, total = upper + (mean - self._k), total - 2 * self._k
-        low = min(total - self._limit, self._limit)
-        exits = outside((low - centres) / scale, (self._limit - centres) / scale)
-        return Transition(self._band(total).spread(centres, scale, 1 - exits), exits)
+        centres, band = upper + (mean - self._k), self._band(total - 2 * self._k)
+        exits = outside(band.low, band.high, centres, scale)
+        return Transition(band.spread(centres, scale, 1 - exits), exits)
 
     def _band(self, total: float) -> Axis:
         """The axis for the upper sum, where neither it nor `total` less it is over the limit."""
         return type(self._axis)(min(total - self._limit, self._limit - 1e-12), self._limit, self._axis.count)
 
     def _onto_grid(self, upper: Floats, lower: Floats, mean: float, scale: float) -> Transition:
-        rows = len(upper)
-        centres = (
-            np.concatenate([upper + mean, lower - mean]) if self._two_sided else upper + mean
-        ) - self._k
-        exits = outside(None, (self._limit - centres) / scale)
-        masses = self._axis.spread(centres, scale, outside(None, centres / -scale) - exits)
+        rows, centres = len(upper), upper + (mean - self._k)
         if self._two_sided:
-            exits = exits[:rows] + exits[rows:]
-            masses = (
-                masses[:rows] + masses[rows:] if self._folded else np.hstack([masses[:rows], masses[rows:]])
-            )
+            centres = np.concatenate([centres, lower - (mean + self._k)])
+        exits = outside(None, self._limit, centres, scale)
+        masses = self._axis.spread(centres, scale, ndtr(centres / scale) - exits)
+        if self._two_sided:
+            exits, up, down = exits[:rows] + exits[rows:], masses[:rows], masses[rows:]
+            masses = up + down if self._folded else np.hstack([up, down])
         matrix = np.empty((rows, self.size))
-        matrix[:, 0], matrix[:, 1:] = 1 - exits - masses.sum(axis=1), masses
+        matrix[:, 0], matrix[:, 1:] = 1 - (exits + np.add.reduce(masses, axis=1)), masses
         return Transition(matrix, exits)

@@ -39,7 +39,7 @@ def transitions(chain: Chain, drive: Drive, opening: int) -> Iterator[Transition
 
 def walk(chain: Chain, drive: Drive, steady: bool, tolerance: float) -> RunLength:
     """The run length, from the zero start or from the in-control steady state."""
-    mass, opening = np.ones(1), chain.opening
+    mass, opening = chain.start(), chain.opening
     if steady:
         move = chain.transition(0.0, 1.0)
         mass, opening = steady_mass(move), 0
@@ -49,7 +49,7 @@ def walk(chain: Chain, drive: Drive, steady: bool, tolerance: float) -> RunLengt
     head, hazards, total = [1.0], [], 1.0
     for t, move in enumerate(transitions(chain, drive, opening)):
         if t >= settled and period == 1:
-            return PhaseTail(np.array(head), mass, move)
+            return PhaseTail(head, mass, move)
         hazards.append(float(mass @ move.exits))
         head.append(head[-1] * (1 - hazards[-1]))
         total += head[-1]
@@ -57,7 +57,7 @@ def walk(chain: Chain, drive: Drive, steady: bool, tolerance: float) -> RunLengt
         if not (left := mass.sum()) > 0 or not head[-1] > NEGLIGIBLE:
             return _ended(head)
         mass /= left
-        if t >= settled + 2 * period and (t - settled) % period == 0 and t & 7 < period:
+        if t >= settled + 2 * period and (t - settled) % period == 0:
             share = head[-1] * period / (abs(sum(hazards[-period:])) + 1e-300) / total
             if _cycle_change(hazards, period, t - settled) * min(share, 1.0) < tolerance:
                 return CyclicTail(np.array(head), np.array(hazards[-period:]))

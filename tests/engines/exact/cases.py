@@ -1,13 +1,11 @@
-"""Problems for the exact engines, built from structures alone."""
+"""Problems for the exact engines."""
 
-from types import SimpleNamespace
-
+from spcflow.charts.mean.cusum import Cusum
 from spcflow.core.engine import Problem
 from spcflow.core.filter import Filter, polynomial
 from spcflow.core.linear import LinearScorer
 from spcflow.core.process import Process, Sampling, Setting
 from spcflow.core.shift import Shift
-from spcflow.core.structure import Cusum
 
 IID = Process()
 
@@ -27,5 +25,6 @@ def ewma(smoothing, **options):
     return linear([1 - smoothing], **options)
 
 
-def cusum(k, process=IID, shift=None, start="zero", **options):
-    return Problem(SimpleNamespace(structure=Cusum(k, **options)), Setting(process), shift_of(shift), start)
+def cusum(k, process=IID, shift=None, start="zero", subgroup=None, **options):
+    setting = Setting(process, Sampling(subgroup))
+    return Problem(Cusum(k=k, **options).bind(setting), setting, shift_of(shift), start)
