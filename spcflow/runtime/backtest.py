@@ -1,0 +1,130 @@
+"""A spec's promises, set against what its monitors do on recorded data."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from spcflow.core.arrays import Floats
+from spcflow.core.baseline import Baseline
+from spcflow.core.linear import memory_length
+from spcflow.core.sampler import Replayed, Sampler
+from spcflow.core.shift import Shift
+from spcflow.design.plan import Plan
+from spcflow.design.result import Design
+from spcflow.monitor.outcome import BAND_WIDTH, Summary, Trace
+from spcflow.runtime.replay import Replay
+
+TRIALS = 400
+"""Places in the history at which each shift is injected."""
+FEWEST_POINTS = 30
+LONGEST_WAIT = 5000
+SIGNIFICANT = 0.01
+
+
+def backtest(record: Replay) -> dict[str, dict[str, Any]]:
+    """For each monitor that ran: promised and observed signals, an individuals chart's, and the delays."""
+    histories, results = _histories(record.traces), {}
+    for name, summary in record.summaries.items():
+        if (design := record.designs.get(name)) is None or summary.error:
+            continue
+        history = histories.get(name, np.empty((4, 0)))
+        history = history[:, np.cumsum(np.isfinite(history[1])) > 0]
+        residuals = _residuals(history, design.plan)
+        results[name] = {
+            **_counts(design, summary),
+            "individuals": individuals_signals(record.baselines[name], history[0], design.plan),
+            "delays": [
+                {"shift": shift.block(), "promised": promised.arl, **delay(design.plan, residuals, shift)}
+                for shift, promised in design.shifts
+            ],
+        }
+    return results
+
+
+def _histories(traces: Iterable[Trace]) -> Mapping[str, Floats]:
+    """Each monitor's values, forecasts, and the lower and upper edges of their band, `[4, samples]`."""
+    pieces = defaultdict(list)
+    for trace in traces:
+        order = np.argsort(trace.lane, kind="stable")
+        lanes, firsts = np.unique(trace.lane[order], return_index=True)
+        columns = np.array([trace.value, trace.expected, trace.lower, trace.upper])[:, order]
+        for lane, piece in zip(lanes, np.split(columns, firsts[1:], axis=1), strict=False):
+            pieces[trace.names[lane]].append(piece)
+    return {name: np.hstack(parts) for name, parts in pieces.items()}
+
+
+def _residuals(history: Floats, plan: Plan) -> Floats:
+    value, expected, lower, upper = plan.transform.forward(history) if plan.transform else history
+    with np.errstate(all="ignore"):
+        # A transform may cut one edge of the band off.
+        edges = np.nan_to_num([upper - expected, expected - lower], posinf=0.0)
+        residuals = (value - expected) / edges.max(axis=0) * BAND_WIDTH
+    return np.asarray(residuals[np.isfinite(residuals)])
+
+
+def _counts(design: Design, summary: Summary) -> dict[str, Any]:
+    from scipy.special import pdtrc
+
+    arl, guarantee = design.in_control.arl, design.extras.get("guarantee", {})
+    if "without" in guarantee:
+        within = design.target.within
+        arl = -within / math.log1p(-design.target.value) if within else design.target.value
+    promised = summary.charted / arl
+    # A filter stays over its limit for a while, so only its alarms are fresh events.
+    fresh = summary.signals if design.plan.scorer.restarts else summary.alarms
+    return {
+        "samples": summary.samples,
+        "charted": summary.charted,
+        "promised": promised,
+        "signals": summary.signals,
+        "alarms": summary.alarms,
+        "kept": fresh == 0 or bool(pdtrc(fresh - 1, promised) > SIGNIFICANT),
+    }
+
+
+def individuals_signals(baseline: Baseline | None, values: Floats, plan: Plan) -> int | None:
+    """Samples beyond `mean ± 3 MR / 1.128`, where MR is the baseline's mean moving range."""
+    known = np.empty(0) if baseline is None else baseline.values[np.isfinite(baseline.values)]
+    process = plan.setting.process
+    if len(known) > 1:
+        mean, sigma = known.mean(), np.abs(np.diff(known)).mean() / 1.128
+    elif process.stationary and not (process.counts or plan.transform):
+        mean, sigma = process.mean, process.deviation * math.sqrt(1 - process.autocorrelation(1)[1])
+    else:
+        return None
+    return int(np.sum(np.abs(values - mean) > 3 * sigma))
+
+
+def delay(plan: Plan, residuals: Floats, shift: Shift) -> dict[str, float | None]:
+    """The points from a shift to the next signal, when it is added to the history at many places.
+
+    The forecaster is linear, so a shift adds its signature to the real residuals. The chart is already
+    running when the shift comes, and the history goes round again where it ends.
+    """
+    setting, scorer, width = plan.setting, plan.scorer, plan.sampling.subgroup or 1
+    points = len(residuals) // width
+    if points < FEWEST_POINTS or setting.process.counts:
+        return dict.fromkeys(("mean", "median", "missed"))
+    trials = min(TRIALS, points)
+    starts = width * (np.arange(trials) * points // trials)
+    sampler = Sampler(setting, trials, Replayed(residuals[: points * width], starts))
+    lead = max(min(memory_length(setting.process.shaping, 0.01), 500) // width, scorer.settles_after, 50)
+    limits, state = np.full(trials, plan.limit), scorer.start(trials)
+    state = scorer.watch(state, scorer.read(sampler.draw(min(lead, LONGEST_WAIT))), limits)[0]
+    sampler.inject(shift.model_copy(update={"through": None}))
+    delays, done, wait = np.full(trials, math.inf), 0, min(points, LONGEST_WAIT)
+    while done < wait and np.isinf(delays).any():
+        state, scores = scorer.update(state, scorer.read(sampler.draw(min(64, wait - done))))
+        over = scores > plan.limit
+        delays = np.minimum(delays, np.where(over.any(axis=1), done + 1 + over.argmax(axis=1), math.inf))
+        done += over.shape[1]
+    return {
+        "mean": float(np.minimum(delays, wait).mean()),
+        "median": float(np.quantile(delays, 0.5, method="inverted_cdf")),
+        "missed": float(np.isinf(delays).mean()),
+    }
