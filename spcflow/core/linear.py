@@ -11,9 +11,10 @@ from spcflow.core.arrays import Floats, State
 from spcflow.core.chart import Limits, Scorer, Verdict
 from spcflow.core.errors import DesignError
 from spcflow.core.filter import Filter, largest_root
-from spcflow.core.points import Input, Sides
+from spcflow.core.points import Input, Points, Sides
 from spcflow.core.process import Setting
 from spcflow.core.structure import Linear
+from spcflow.core.subgroups import scaled_means
 
 LONGEST_MEMORY = 200_000
 
@@ -36,12 +37,16 @@ def input_covariance(setting: Setting, input: Input, lags: int = 0) -> Floats:
     if not process.stationary:
         raise DesignError(
             "the model is integrated, so its observations have no mean to chart them against",
-            cure="Use a chart with 'input: residuals', or a stationary model.",
+            cure="Use a chart of the residuals, or a stationary model, such as 'model: {type: arima, d: 0}'.",
         )
     reach = 0 if setting.sampling.apart else lags
     rho, j = process.autocorrelation((reach + 1) * n), np.arange(1 - n, n)
     covariance = rho[np.abs(n * np.arange(reach + 1)[:, None] + j)] @ (n - np.abs(j)) / n**2
     return np.pad(covariance, (0, lags - reach))
+
+
+def read_input(points: Points, setting: Setting, input: Input) -> Floats:
+    return points.residuals if input == "residuals" else scaled_means(points, setting)
 
 
 def statistic_variance(linear: Filter, setting: Setting, input: Input) -> float:
@@ -83,7 +88,7 @@ class LinearScorer(Scorer):
     """Scores `linear(B) input` in units of its steady-state standard deviation in control.
 
     With `startup` the unit is its standard deviation so far, from a chart at rest on a running process.
-    `variance` replaces the model's variance of the statistic.
+    `centre` is where the statistic lies in the data's units, if not at the filter's gain times its input.
     """
 
     structure: Linear
@@ -95,23 +100,26 @@ class LinearScorer(Scorer):
         input: Input = "residuals",
         sides: Sides = "both",
         startup: bool = False,
-        variance: float | None = None,
+        centre: float | None = None,
     ) -> None:
-        modelled = statistic_variance(linear, setting, input)
-        variance = modelled if variance is None else variance
+        variance = statistic_variance(linear, setting, input)
         if not 0 < variance < math.inf:
             raise DesignError("the chart's statistic has no finite variance", cure="Change its parameters.")
         self.setting, self.input, self.sides = setting, input, sides
         self.deviation = math.sqrt(variance)
+        self.centre = data_scale(setting, input)[0] * round(linear.gain, 10) if centre is None else centre
         self.filter = linear * (1 / self.deviation)
         self.structure = Linear(self.filter, input, sides, startup)
-        self.sharing_key = (self.structure, setting if startup and input == "observations" else None)
-        if input == "observations" and not startup:
-            self.settles_after = self._settling_time()
+        own_setting = input == "observations" and (startup or setting.sampling.subgroup)
+        self.sharing_key = (self.structure, setting if own_setting else None)
 
-    def _settling_time(self) -> int:
+    def read(self, points: Points) -> Floats:
+        return read_input(points, self.setting, self.input)
+
+    @cached_property
+    def settles_after(self) -> int:  # type: ignore[override]
         """Points until a cold start no longer raises the statistic's variance by more than 2%."""
-        if self.filter.order == 0 or self.setting.process.independent:
+        if self.input == "residuals" or self.structure.startup or self.filter.order == 0:
             return 0
         variances = self._variances_so_far(1e-4)
         raised = np.flatnonzero(variances > 1.02 * variances[-1])
@@ -158,5 +166,5 @@ class LinearScorer(Scorer):
         return state, Verdict(sided_score(y, self.sides), y)
 
     def limits(self, limit: float) -> Limits:
-        centre, unit = data_scale(self.setting, self.input)
-        return sided_limits(centre, limit * self.deviation * unit, self.sides)
+        unit = data_scale(self.setting, self.input)[1]
+        return sided_limits(self.centre, limit * self.deviation * unit, self.sides)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from spcflow.core.chart import Scorer
 from spcflow.core.engine import Problem, Start, Target
 from spcflow.core.process import Setting
 from spcflow.core.run_length import RunLength
 from spcflow.core.shift import Shift
-from spcflow.design.calculator import Calculator
+from spcflow.design.calculator import Answer, Calculator
+from spcflow.design.result import Mixture
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,17 @@ class Brief:
 
     def problem(self, scorer: Scorer, shift: Shift | None = None) -> Problem:
         return Problem(scorer, self.setting, shift, self.start)
+
+    def using(self, calculator: Calculator) -> Brief:
+        return replace(self, calculator=calculator)
+
+    def shifted(self, scorer: Scorer, limit: float) -> list[Answer[RunLength]]:
+        """The run length under each shift."""
+        return [self.calculator.run_length(self.problem(scorer, shift), limit) for shift in self.shifts]
+
+    def mixed(self, runs: Sequence[Answer[RunLength]]) -> RunLength:
+        """The run length under the shifts together, by their weights."""
+        return runs[0].value if len(runs) == 1 else Mixture(self.shifts, [run.value for run in runs])
 
     def loss(self, shifted: RunLength) -> float:
         """What tuning minimises: the log of the ARL, or the log odds against a signal in time."""

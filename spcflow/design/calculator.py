@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from spcflow.core.chart import Scorer
 from spcflow.core.engine import Engine, Problem, Target
 from spcflow.core.errors import DesignError
 from spcflow.core.run_length import RunLength
+from spcflow.core.structure import Cusum, Linear
 from spcflow.registry import Registry
 
 SIMULATION = 10
@@ -31,6 +31,10 @@ class Answer(Generic[Value]):
 _answers: dict[Hashable, Answer[Any]] = {}
 
 
+def is_random(engine: Engine) -> bool:
+    return engine.fresh() is not engine
+
+
 @dataclass(frozen=True)
 class Calculator:
     """Engines, in the order in which to try them."""
@@ -44,15 +48,40 @@ class Calculator:
         usable = [engine for engine in registry.installed(Engine).values() if engine.exactness >= SIMULATION]
         return cls(tuple(engine() for engine in sorted(usable, key=lambda engine: -engine.exactness)))
 
-    def run_length(self, problem: Problem, limit: float) -> Answer[RunLength]:
-        return self._solve(problem, limit, lambda engine: engine.run_length(problem, limit))
+    def rough(self, precision: float) -> Calculator:
+        """Cheaper engines for a search: those that simulate to this precision, and the rest to 0.2%."""
+        return Calculator(tuple(e.rough(precision if is_random(e) else 0.002) for e in self.engines))
 
-    def find_limit(self, problem: Problem, target: Target) -> Answer[float]:
-        return self._solve(problem, target, lambda engine: engine.find_limit(problem, target))
+    def quick(self, precision: float) -> Calculator:
+        """Exact engines as they are, and those that simulate to only this precision."""
+        return Calculator(tuple(e.rough(precision) if is_random(e) else e for e in self.engines))
+
+    def fresh(self) -> Calculator:
+        """The same engines, on other random numbers."""
+        return Calculator(tuple(engine.fresh() for engine in self.engines))
+
+    def exact(self) -> Calculator:
+        """Without the engines that simulate."""
+        return Calculator(tuple(engine for engine in self.engines if not is_random(engine)))
+
+    def run_length(self, problem: Problem, limit: float) -> Answer[RunLength]:
+        return self._solve(problem, ("run", limit), lambda engine: engine.run_length(problem, limit))
+
+    def find_limit(self, problem: Problem, target: Target, near: float | None = None) -> Answer[float]:
+        question = ("limit", target, near)
+        return self._solve(problem, question, lambda engine: engine.find_limit(problem, target, near))
+
+    def calibrate(self, problem: Problem, target: Target) -> Answer[tuple[float, RunLength]]:
+        return self._solve(problem, target, lambda engine: engine.calibrate(problem, target))
+
+    def nearby_arls(self, cases: Sequence[tuple[Problem, float]]) -> list[float]:
+        """`Engine.nearby_arls`, by one engine for all the cases."""
+        able = tuple(e for e in self.engines if all(e.accepts(problem) for problem, _ in cases))
+        return Calculator(able)._try_in_turn(cases[0][0], lambda engine: engine.nearby_arls(cases)).value
 
     def _solve(self, problem: Problem, question: Hashable, ask: Callable[[Engine], Value]) -> Answer[Value]:
         identity = _identity(problem)
-        key = (identity, question, repr(self.engines))
+        key = (identity, question, self.engines)
         if (answer := _answers.get(key)) is None:
             answer = self._try_in_turn(problem, ask)
             if identity is not None:
@@ -91,5 +120,7 @@ def _identity(problem: Problem) -> Hashable | None:
     scorer, setting = problem.scorer, problem.setting
     if scorer.sharing_key is None or not setting.process.gaussian:
         return None
-    white = problem.shift is None and scorer.input == "residuals" and type(scorer).read is Scorer.read
+    white = (
+        problem.shift is None and scorer.input == "residuals" and isinstance(scorer.structure, Linear | Cusum)
+    )
     return type(scorer), scorer.sharing_key, None if white else setting, problem.shift, problem.start

@@ -2,15 +2,32 @@
 
 from __future__ import annotations
 
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Protocol
 
 from spcflow.core.baseline import Baseline
-from spcflow.core.errors import InputError
+from spcflow.core.errors import DesignError, InputError
 from spcflow.design.pipeline import design_monitor
 from spcflow.design.result import Design
-from spcflow.registry import Registry
+from spcflow.registry import Registry, default_registry
 from spcflow.spec.monitor import MonitorSpec
+
+WORTH_A_POOL = 4.0
+"""Seconds of work left. A worker takes over one to start and to import scipy."""
+
+
+class DesignCrashError(DesignError):
+    """A fault in spcflow or a plugin, rather than in the spec."""
+
+    exit_code = 1
 
 
 class Job(Protocol):
@@ -23,14 +40,80 @@ class Job(Protocol):
 
 def design_all(requests: Sequence[Job], registry: Registry | None = None) -> Iterator[Design | InputError]:
     """Each request's design, or the fault that prevents it, in order and as soon as it is ready."""
-    for request in requests:
-        yield _attempt(request.spec, request.baseline, registry)
+    first_alike: dict[tuple[int, int], int] = {}
+    places = [first_alike.setdefault((id(r.spec), id(r.baseline)), i) for i, r in enumerate(requests)]
+    distinct = _design_each([requests[place] for place in first_alike.values()], registry)
+    designs: dict[int, Design | InputError] = {}
+    for place in places:
+        if place not in designs:
+            designs[place] = next(distinct)
+        yield designs[place]
 
 
-def _attempt(
+def _design_each(jobs: Sequence[Job], registry: Registry | None) -> Iterator[Design | InputError]:
+    can_share = _cores() > 1 and registry in (None, default_registry()) and _workers_can_start()
+    spent = 0.0
+    for done, job in enumerate(jobs):
+        # The first design also pays for the imports, so it is left out of the pace.
+        pace, left = spent / max(done - 1, 1), len(jobs) - done
+        if can_share and left > 1 and spent > 0.25 and pace * left > WORTH_A_POOL:
+            yield from _in_pool(jobs[done:], chunk=max(1, int(0.25 / pace)))
+            return
+        began = time.process_time()
+        design = try_design(job.spec, job.baseline, registry)
+        spent += time.process_time() - began if done else 0.0
+        yield design
+
+
+def _in_pool(jobs: Sequence[Job], chunk: int) -> Iterator[Design | InputError]:
+    pool = design_pool(min(_cores(), len(jobs)))
+    try:
+        yield from pool.map(try_design, [j.spec for j in jobs], [j.baseline for j in jobs], chunksize=chunk)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def try_design(
     spec: MonitorSpec, baseline: Baseline | None, registry: Registry | None = None
 ) -> Design | InputError:
+    """The design, or why there is none, so that one monitor's failure stops no other."""
     try:
         return design_monitor(spec, baseline, registry)
     except InputError as error:
         return error
+    except Exception as error:
+        failure = DesignCrashError(f"the design failed with {type(error).__name__}: {error}")
+        failure.__cause__ = error
+        return failure
+
+
+def design_pool(workers: int | None = None) -> ProcessPoolExecutor:
+    """Processes for `try_design`. They leave signals to their parent, and end when it does."""
+    # Never fork: the daemon has threads, and an open database.
+    return ProcessPoolExecutor(workers or _cores(), multiprocessing.get_context("spawn"), _start_worker)
+
+
+def _start_worker() -> None:
+    from threadpoolctl import threadpool_limits
+
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    threadpool_limits(1)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if (parent := multiprocessing.parent_process()) is not None:
+        parent.join()
+        os._exit(1)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _workers_can_start() -> bool:
+    """A worker imports the main module again, which would rerun a user's unguarded script."""
+    main = getattr(sys.modules["__main__"], "__file__", None)
+    return main is None or Path(main).stem in ("spcflow", "__main__")

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 from spcflow.core.baseline import Baseline
-from spcflow.core.chart import Chart
+from spcflow.core.choice import Choice
 from spcflow.core.process import Setting
 from spcflow.core.shift import Shift
 from spcflow.design.brief import Brief
 from spcflow.design.calculator import Calculator
-from spcflow.design.fitting import fit_monitor
+from spcflow.design.calibration import Assessment, Method, set_parameters
+from spcflow.design.comparison import Comparison, compare
+from spcflow.design.fitting import Fitted, fit_monitor
+from spcflow.design.honest import keep_promise
+from spcflow.design.objective import first_draft
 from spcflow.design.plan import Plan
-from spcflow.design.result import Design, Mixture, Performance, point_seconds
+from spcflow.design.result import Design, Performance, point_seconds
 from spcflow.design.sampling import sampling_of, target_of
-from spcflow.design.tuning import tune
+from spcflow.design.sentence import figure
 from spcflow.registry import Registry, default_registry
 from spcflow.spec.monitor import MonitorSpec
 
@@ -23,49 +28,92 @@ USUAL_SHIFT = {"mean": Shift(), "spread": Shift(type="variance", size=2.0)}
 
 def design_monitor(spec: MonitorSpec, baseline: Baseline | None, registry: Registry | None = None) -> Design:
     """Fit the model, set every parameter of the chart that is left out, and compute its run lengths."""
-    fitted = fit_monitor(spec, baseline)
-    sampling, asked = sampling_of(spec, baseline), spec.design
-    brief = Brief(
-        Setting(fitted.model.process(), sampling),
-        target_of(asked, point_seconds(sampling, fitted.hold)),
-        asked.shift,
-        Calculator.of(registry or default_registry(), asked.engine),
-        asked.start,
-        asked.detect_within,
-    )
-    chart, notes = spec.chart.learn(brief.setting, fitted.baseline), list(fitted.notes)
-    if not asked.shift:
-        chart = chart.all_round()
-        brief = replace(brief, shifts=(_usual_shift(chart, brief.setting),))
-    chart = tune(chart, brief)
-    if chart.limit is None:
-        limit = brief.calculator.find_limit(brief.problem(chart.bind(brief.setting)), brief.target)
-        chart = chart.model_copy(update={"limit": float(limit.value)})
-        notes += limit.notes
-    return evaluate(Plan(fitted.model, chart, sampling, fitted.transform, fitted.hold), brief, notes)
+    return Task.of(spec, baseline, registry).design()
 
 
-def _usual_shift(chart: Chart, setting: Setting) -> Shift:
-    search = chart.search(setting, [USUAL_SHIFT["mean"]])
-    return USUAL_SHIFT[(search.build(search.starts[0]) if search else chart).bind(setting).watches]
+@dataclass(frozen=True)
+class Task:
+    """A monitor whose model is fitted, ready for charts to be designed on."""
+
+    spec: MonitorSpec
+    fitted: Fitted
+    brief: Brief
+    registry: Registry
+
+    @classmethod
+    def of(cls, spec: MonitorSpec, baseline: Baseline | None, registry: Registry | None = None) -> Task:
+        registry, fitted, asked = registry or default_registry(), fit_monitor(spec, baseline), spec.design
+        setting = Setting(fitted.model.process(), sampling_of(spec, baseline))
+        brief = Brief(
+            setting,
+            target_of(asked, point_seconds(setting.sampling, fitted.hold)),
+            asked.shift or (_usual_shift(spec, setting, fitted),),
+            Calculator.of(registry, asked.engine),
+            asked.start,
+            asked.detect_within,
+        )
+        return cls(spec, fitted, brief, registry)
+
+    def design(self) -> Design:
+        chart, asked = self.spec.chart, self.spec.design
+        gaussian, notes = None, []
+        if isinstance(chart, Choice):
+            comparison = self.compare()
+            gaussian, notes = comparison.chosen.assessment, [_choice_note(comparison, self.brief)]
+            chart = gaussian.chart.model_copy(update={"limit": None})
+        else:
+            method: Method = asked.method if asked.shift or asked.method == "snr" else "all_round"
+            chart = set_parameters(chart, self.brief, self.fitted.baseline, method)
+        promise = keep_promise(chart, self.brief, self.fitted, asked, gaussian)
+        return replace(self.report(promise.assessment, *notes, *promise.notes), extras=promise.extras)
+
+    def compare(self, progress: Callable[[str], None] = lambda name: None) -> Comparison:
+        """Every installed chart that fits, on the sides that the spec's chart watches."""
+        sides = vars(self.spec.chart).get("sides", "both")
+        return compare(self.brief, self.fitted.baseline, self.registry, sides, progress)
+
+    def report(self, assessment: Assessment, *notes: str) -> Design:
+        brief, fitted, quiet, runs = self.brief, self.fitted, assessment.quiet, assessment.shifted
+        each = [Performance.of(run.value, run.engine.name, brief.detect_within) for run in runs]
+        engine = min((run.engine for run in runs), key=lambda engine: engine.exactness).name
+        return Design(
+            Plan(fitted.model, assessment.chart, brief.setting.sampling, fitted.transform, fitted.hold),
+            brief.target,
+            brief.start,
+            Performance.of(quiet.value, quiet.engine.name, brief.target.within),
+            each[0] if len(each) == 1 else Performance.of(brief.mixed(runs), engine, brief.detect_within),
+            tuple(zip(brief.shifts, each, strict=True)),
+            tuple(dict.fromkeys([*fitted.notes, *notes, *assessment.notes, *self._warnings(assessment)])),
+        )
+
+    def _warnings(self, assessment: Assessment) -> Iterator[str]:
+        brief, asked, quiet = self.brief, self.spec.design, assessment.quiet.value
+        miss = abs(brief.target.excess(quiet)) > 0.05 + 3 * quiet.error / quiet.arl
+        if miss and self.spec.chart.limit is None and not asked.guarantee:
+            yield "No limit meets the target closely, because this chart's score takes only certain values."
+        elif miss and self.spec.chart.limit and (asked.arl0 or asked.false_alarm or asked.false_alarm_every):
+            yield "Warning: the chart's limit is given, so it is kept, although it does not meet the target."
+        for shift, run in zip(brief.shifts, assessment.shifted, strict=True):
+            if shift.size and run.value.arl > quiet.arl / 2:
+                fades = shift.type == "step" and brief.setting.process.whitening.gain < 0.2
+                yield (
+                    f"Warning: this chart finds the {shift.type} all but undetectable. It takes "
+                    f"{figure(run.value.arl)} points to signal, against {figure(quiet.arl)} with no shift. "
+                    + ("The process wanders so freely that the forecast soon absorbs a step. " * fades)
+                    + "Design for a larger shift, or see what other charts do with 'spcflow compare'."
+                )
 
 
-def evaluate(plan: Plan, brief: Brief, notes: list[str]) -> Design:
-    """The run lengths of a finished plan."""
-    scorer = plan.chart.bind(brief.setting)
-    quiet, *shifted = (
-        brief.calculator.run_length(brief.problem(scorer, shift), plan.limit)
-        for shift in (None, *brief.shifts)
-    )
-    each = [Performance.of(run.value, run.engine.name, brief.detect_within) for run in shifted]
-    mixture = Mixture(brief.shifts, [run.value for run in shifted])
-    engine = min((run.engine for run in shifted), key=lambda engine: engine.exactness)
-    return Design(
-        plan,
-        brief.target,
-        brief.start,
-        Performance.of(quiet.value, quiet.engine.name, brief.target.within),
-        each[0] if len(each) == 1 else Performance.of(mixture, engine.name, brief.detect_within),
-        tuple(zip(brief.shifts, each, strict=True)),
-        tuple(dict.fromkeys([*notes, *(note for run in (quiet, *shifted) for note in run.notes)])),
-    )
+def _usual_shift(spec: MonitorSpec, setting: Setting, fitted: Fitted) -> Shift:
+    if isinstance(spec.chart, Choice):
+        return USUAL_SHIFT["mean"]
+    return USUAL_SHIFT[first_draft(spec.chart.learn(setting, fitted.baseline), setting).watches]
+
+
+def _choice_note(comparison: Comparison, brief: Brief) -> str:
+    others = [entry.assessment for entry in comparison.entries if entry is not comparison.chosen]
+    note = f"Chosen from {len(comparison.entries)} charts."
+    if others:
+        note += f" The best of the others is {others[0].chart.name}, with an ARL of "
+        note += f"{figure(brief.mixed(others[0].shifted).arl)}."
+    return note

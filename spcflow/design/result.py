@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -82,17 +82,14 @@ class Design:
 
     @property
     def limits(self) -> Limits | None:
-        """In the data's units, where the chart has them. They are in a transform's units if off-centre."""
+        """In the data's units, where the chart has them. Limits on errors or spreads stay transformed."""
         plan = self.plan
         limits = plan.scorer.limits(plan.limit)
         if limits is None or plan.transform is None or limits.center != plan.setting.process.mean:
             return limits
-        lower, center, upper = plan.transform.backward(
-            np.array(list(asdict(limits).values()), float)
-        ).tolist()
-        return Limits(
-            None if limits.lower is None else lower, center, None if limits.upper is None else upper
-        )
+        given = {key: value for key, value in asdict(limits).items() if value is not None}
+        values = plan.transform.backward(np.array(list(given.values()))).tolist()
+        return replace(limits, **dict(zip(given, values, strict=True)))
 
     def to_json(self) -> dict[str, Any]:
         """The document that `spcflow design --json` prints. `Plan.from_json` reads the plan back from it."""
@@ -110,11 +107,17 @@ class Design:
                 {"shift": shift.block(), "height": shift.height(plan.setting.process), **result.to_json()}
                 for shift, result in self.shifts
             ],
-            **({"limits": asdict(limits)} if limits else {}),
+            **({"limits": _limits_json(limits)} if limits else {}),
             "point_seconds": point_seconds(plan.sampling, plan.hold),
             **self.extras,
             "notes": list(self.notes),
         }
+
+
+def _limits_json(limits: Limits) -> dict[str, float | None]:
+    return {
+        key: value for key, value in asdict(limits).items() if value is not None or key in ("lower", "upper")
+    }
 
 
 def point_seconds(sampling: Sampling, hold: int) -> float | None:

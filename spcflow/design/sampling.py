@@ -12,13 +12,15 @@ from spcflow.core.process import Sampling
 from spcflow.spec.design import DEFAULT_ARL0, DesignSpec
 from spcflow.spec.monitor import MonitorSpec
 
+MOST_SIZES = 64
+
 
 def sampling_of(spec: MonitorSpec, baseline: Baseline | None) -> Sampling:
     """What the spec says, with the rest read from the baseline as it was recorded."""
     apart = spec.subgroup is not None and spec.subgroup.apart
-    return Sampling(
-        _subgroup(spec, baseline), apart, _size(spec, baseline), spec.every or _interval(baseline)
-    )
+    interval = spec.every or _interval(baseline)
+    size, sizes = _sizes(baseline) if isinstance(spec.size, str) else (spec.size, ())
+    return Sampling(_subgroup(spec, baseline), apart, size, interval, sizes)
 
 
 def _subgroup(spec: MonitorSpec, baseline: Baseline | None) -> int | None:
@@ -32,13 +34,15 @@ def _subgroup(spec: MonitorSpec, baseline: Baseline | None) -> int | None:
     return int(np.bincount(sizes).argmax())
 
 
-def _size(spec: MonitorSpec, baseline: Baseline | None) -> float | None:
-    if not isinstance(spec.size, str):
-        return spec.size
+def _sizes(baseline: Baseline | None) -> tuple[float | None, tuple[float, ...]]:
+    """The mean size of the samples that were counted and, where they vary, equally likely sizes."""
     if baseline is None or baseline.sizes is None:
-        return None
-    sizes = baseline.sizes[np.isfinite(baseline.values) & (baseline.sizes > 0)]
-    return float(sizes.mean()) if sizes.size else None
+        return None, ()
+    sizes = np.sort(baseline.sizes[np.isfinite(baseline.values) & (baseline.sizes > 0)])
+    if not sizes.size or sizes[0] == sizes[-1]:
+        return (float(sizes[0]) if sizes.size else None), ()
+    count = min(len(sizes), MOST_SIZES)
+    return float(sizes.mean()), tuple(sizes[(2 * np.arange(count) + 1) * len(sizes) // (2 * count)].tolist())
 
 
 def _interval(baseline: Baseline | None) -> float | None:

@@ -1,25 +1,118 @@
-"""Finds the parameters that a chart leaves out, at the brief's false-alarm rate."""
+"""Finds the parameters that a chart leaves out, at the brief's false-alarm rate.
+
+Effort is counted in evaluations, never in seconds, so that a design is the same on any machine.
+"""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
 from spcflow.core.chart import Chart
+from spcflow.core.errors import DesignError
+from spcflow.core.search import Search
+from spcflow.core.structure import Linear
 from spcflow.design.brief import Brief
-from spcflow.design.result import Mixture
+from spcflow.design.filter_descent import improve_filter
+from spcflow.design.objective import UNUSABLE, Objective
+
+SEARCH_PRECISION = 0.02
+DESCENTS = 3
+"""How many of the best starts are improved, where run lengths are exact."""
 
 
 def tune(chart: Chart, brief: Brief) -> Chart:
-    from scipy.optimize import minimize, minimize_scalar
-
+    """The chart with every parameter set but perhaps its limit. A given limit must keep the target."""
     search = chart.search(brief.setting, brief.shifts)
     if search is None:
         return chart
+    limit = None if search.from_filter else chart.limit
+    point = search.starts[0] if not search.bounds and len(search.starts) == 1 else None
+    tuned = search.build(best_point(search, brief, limit) if point is None else point)
+    if search.from_filter is None:
+        return tuned
+    structure = tuned.bind(brief.setting).structure
+    assert isinstance(structure, Linear)
+    return search.from_filter(improve_filter(structure, brief))
 
-    def loss(point: list[float]) -> float:
-        scorer = search.build(point).bind(brief.setting)
-        limit = brief.calculator.find_limit(brief.problem(scorer), brief.target).value
-        runs = [brief.calculator.run_length(brief.problem(scorer, s), limit).value for s in brief.shifts]
-        return brief.loss(Mixture(brief.shifts, runs))
 
+@lru_cache(maxsize=64)
+def _found(starts: str, brief: Brief, shocks: bytes) -> list[Sequence[float]]:
+    """A place for a search's result, since several charts or tags may ask the same."""
+    return []
+
+
+def best_point(search: Search[Chart], brief: Brief, limit: float | None) -> Sequence[float]:
+    shocks = brief.setting.process.shocks
+    starts = repr((search.bounds, [search.build(start) for start in search.starts]))
+    found = _found(starts, brief, b"" if shocks is None else shocks.tobytes())
+    if not found:
+        found.append(_minimise(search, brief, limit))
+    return found[0]
+
+
+def _minimise(search: Search[Chart], brief: Brief, limit: float | None) -> Sequence[float]:
+    # Exact and simulated losses are never mixed: a lucky simulation would win.
+    rough = brief.calculator.rough(SEARCH_PRECISION)
+    for exact in (True, False):
+        objective = Objective(search, brief.using(rough.exact() if exact else rough), limit)
+        starts = sorted(search.starts, key=objective)
+        if objective.usable:
+            break
+    else:
+        raise objective.failure or DesignError("no parameters suit this chart")
     if len(search.bounds) == 1:
-        return search.build([minimize_scalar(lambda x: loss([x]), bounds=search.bounds[0]).x])
-    return search.build(minimize(loss, search.starts[0], method="Nelder-Mead", bounds=search.bounds).x)
+        _along_line(objective, (0.01 if exact else 0.2) / (1 if limit is None else 30), exact)
+    elif search.bounds:
+        improve = _by_gradient if exact and objective.has_gradient else _by_simplex(exact)
+        for start in starts[: DESCENTS if improve is _by_gradient else 1]:
+            if objective(start) < UNUSABLE:
+                improve(objective, start)
+    return objective.best
+
+
+def _along_line(objective: Objective, tolerance: float, every_dip: bool) -> None:
+    """Brent's method between the neighbours of the best start, or of each that beats its neighbours."""
+    from scipy.optimize import minimize_scalar
+
+    (low, high), tried = objective.search.bounds[0], sorted(objective.losses.items())
+    places = [low, *(point[0] for point, _ in tried), high]
+    losses = [math.inf, *(loss for _, loss in tried), math.inf]
+    for i in range(1, len(places) - 1):
+        if losses[i] < UNUSABLE and losses[i] == min(losses[i - 1 : i + 2] if every_dip else losses):
+            bounds = places[i - 1], places[i + 1]
+            minimize_scalar(lambda x: objective([x]), bounds=bounds, options={"xatol": tolerance})
+
+
+def _by_gradient(objective: Objective, start: Sequence[float]) -> None:
+    from scipy.optimize import minimize
+
+    options = {"maxfun": 25, "maxls": 6, "ftol": 1e-4, "gtol": 1e-3}
+    minimize(
+        objective.with_gradient,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=objective.search.bounds,
+        options=options,
+    )
+
+
+def _by_simplex(exact: bool) -> Callable[[Objective, Sequence[float]], None]:
+    def improve(objective: Objective, start: Sequence[float]) -> None:
+        from scipy.optimize import minimize
+
+        low, high = np.array(objective.search.bounds).T
+        steps = np.minimum(0.5, (high - low) / 4) * np.where(np.array(start) > (low + high) / 2, -1, 1)
+        options = {
+            "initial_simplex": np.vstack([start, start + np.diag(steps)]),
+            "maxfev": len(start) * (50 if exact else 10),
+            "xatol": 0.02 if exact else 0.15,
+            "fatol": 5e-4 if exact else 0.01,
+        }
+        minimize(objective, start, method="Nelder-Mead", bounds=objective.search.bounds, options=options)
+
+    return improve

@@ -1,12 +1,34 @@
 """Charts that watch the mean."""
 
+from spcflow.charts.mean.arma import Arma
+from spcflow.charts.mean.auto import Auto
 from spcflow.charts.mean.cusum import Cusum
 from spcflow.charts.mean.ewma import Ewma
+from spcflow.charts.mean.forecasts import CommonCause, Mcewma, ModifiedResidual
+from spcflow.charts.mean.glr import Glr
+from spcflow.charts.mean.linear_filter import LinearFilter
+from spcflow.charts.mean.matched_cusum import MatchedCusum
+from spcflow.charts.mean.second_order import SecondOrder
 from spcflow.charts.mean.shewhart import Shewhart
+from spcflow.charts.mean.tracking_signal import TrackingSignal
 from spcflow.core.chart import Chart
 from spcflow.core.hooks import hookimpl
 
 
 @hookimpl
 def spcflow_charts() -> list[type[Chart]]:
-    return [Shewhart, Ewma, Cusum]
+    return [
+        Shewhart,
+        Ewma,
+        Cusum,
+        Arma,
+        ModifiedResidual,
+        CommonCause,
+        Mcewma,
+        TrackingSignal,
+        SecondOrder,
+        LinearFilter,
+        Glr,
+        MatchedCusum,
+        Auto,
+    ]

@@ -2,64 +2,78 @@
 
 import math
 from collections.abc import Sequence
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from spcflow.charts.mean.options import InputOption, SidesOption
-from spcflow.charts.mean.sums import accumulate
+from spcflow.charts.mean.options import AfterSignalOption, InputOption, SidesOption
+from spcflow.charts.mean.sums import SIGNS, SumsScorer
 from spcflow.core import structure
-from spcflow.core.arrays import Floats, State
-from spcflow.core.chart import Chart, Limits, Scorer, Verdict
-from spcflow.core.linear import data_scale, input_covariance, sided_limits
+from spcflow.core.arrays import Floats
+from spcflow.core.chart import Chart, Limits, Scorer
+from spcflow.core.linear import data_scale, input_covariance, read_input, sided_limits
+from spcflow.core.points import Points
 from spcflow.core.process import Setting
-from spcflow.core.search import Search
+from spcflow.core.search import Search, log_search
 from spcflow.core.shift import Shift
 
-SIGNS = {"both": (1.0, -1.0), "upper": (1.0,), "lower": (-1.0,)}
+FEW_LANES = 14
+"""Below this, plain Python beats numpy."""
 
 
-class CusumScorer(Scorer):
+class CusumScorer(SumsScorer):
     def __init__(self, form: structure.Cusum, setting: Setting, restarts: bool) -> None:
-        self.form, self.input, self.restarts = form, form.input, restarts
+        self.form, self.setting, self.input, self.restarts = form, setting, form.input, restarts
         self.signs = SIGNS[form.sides]
+        self.initial = np.full(len(self.signs), form.head_start)
         self.deviation = math.sqrt(input_covariance(setting, form.input)[0])
         self.unit = self.deviation * data_scale(setting, form.input)[1]
         self.structure = form if self.deviation == 1 else None
-        self.sharing_key = (form, self.deviation, restarts)
+        self.sharing_key = (form, None if self.deviation == 1 else setting, restarts)
+        # The smaller the allowance, the longer the sums stay off 0.
+        self.block = 64 if form.k >= 0.4 else 256
 
-    def start(self, lanes: int) -> State:
-        return {"sums": np.full((lanes, len(self.signs)), self.form.head_start)}
+    def read(self, points: Points) -> Floats:
+        return read_input(points, self.setting, self.input)
 
-    def prime(self, x: Floats) -> State:
-        return self.start(len(x))
-
-    def _sums(self, state: State, x: Floats, limits: Floats | None) -> tuple[State, Floats]:
-        x = x.T if self.deviation == 1 else x.T / self.deviation
+    def advance(self, memory: Floats, x: Floats, limits: Floats | None) -> tuple[Floats, Floats]:
+        x = x if self.deviation == 1 else x / self.deviation
         sums = np.empty((len(x), len(self.signs), x.shape[1]))
         for side, sign in enumerate(self.signs):
             np.subtract(*((x, self.form.k) if sign > 0 else (-self.form.k, x)), out=sums[:, side])
-        return {"sums": accumulate(state["sums"].T, sums, limits, self.form.head_start).T}, sums
-
-    def _verdict(self, state: State, x: Floats, limits: Floats | None) -> tuple[State, Verdict]:
-        state, sums = self._sums(state, x, limits)
-        first, last = sums[:, 0].T, sums[:, -1].T
-        side = first - last if len(self.signs) == 2 else np.full(first.shape, self.signs[0])
-        return state, Verdict(np.maximum(first, last), side)
-
-    def update(self, state: State, x: Floats) -> tuple[State, Floats]:
-        state, sums = self._sums(state, x, None)
-        return state, np.maximum(sums[:, 0], sums[:, -1]).T
-
-    def explain(self, state: State, x: Floats) -> tuple[State, Verdict]:
-        return self._verdict(state, x, None)
-
-    def watch(self, state: State, x: Floats, limits: Floats) -> tuple[State, Verdict]:
-        return self._verdict(state, x, limits if self.restarts else None)
+        accumulate = _lane_by_lane if x.shape[1] < FEW_LANES else _all_lanes
+        return accumulate(memory, sums, limits, self.form.head_start), sums
 
     def limits(self, limit: float) -> Limits:
         return sided_limits(0.0, limit * self.unit, self.form.sides)
+
+
+def _all_lanes(memory: Floats, steps: Floats, limits: Floats | None, head_start: float) -> Floats:
+    """Turn `steps[time, side, lane]` into the sums, in place, and return those to go on from."""
+    floor = np.zeros(memory.shape)
+    for sums in steps:
+        memory = np.maximum(np.add(sums, memory, out=sums), floor, out=sums)
+        if limits is not None:
+            memory = np.where(np.maximum(sums[0], sums[-1]) > limits, head_start, sums)
+    return memory.copy()
+
+
+def _lane_by_lane(memory: Floats, steps: Floats, limits: Floats | None, head_start: float) -> Floats:
+    memory = memory.copy()
+    for lane in range(steps.shape[2]):
+        limit = math.inf if limits is None else float(limits[lane])
+        first, last = float(memory[0, lane]), float(memory[-1, lane])
+        firsts, lasts = [], []
+        for one, other in zip(steps[:, 0, lane].tolist(), steps[:, -1, lane].tolist(), strict=True):
+            first, last = first + one, last + other
+            firsts.append(first := first if first > 0.0 else 0.0)
+            lasts.append(last := last if last > 0.0 else 0.0)
+            if first > limit or last > limit:
+                first = last = head_start
+        steps[:, 0, lane], steps[:, -1, lane] = firsts, lasts
+        memory[0, lane], memory[-1, lane] = first, last
+    return memory
 
 
 class Cusum(Chart):
@@ -75,9 +89,7 @@ class Cusum(Chart):
     head_start: float = Field(0.0, ge=0, description="Where the sums start; often half the limit.")
     input: InputOption = "residuals"
     sides: SidesOption = "both"
-    after_signal: Literal["restart", "continue"] | None = Field(
-        None, description="`continue` lets the sums run on after a signal, as textbooks draw them."
-    )
+    after_signal: AfterSignalOption = None
 
     @model_validator(mode="after")
     def _starts_inside(self) -> Self:
@@ -96,8 +108,4 @@ class Cusum(Chart):
     def search(self, setting: Setting, shifts: Sequence[Shift]) -> Search[Chart] | None:
         if self.k is not None:
             return None
-        return Search(
-            [(math.log(0.01), math.log(4.0))],
-            [[math.log(0.5)]],
-            lambda point: self.model_copy(update={"k": math.exp(point[0])}),
-        )
+        return log_search(0.002, 5.0, (0.5, 0.02, 0.12, 1.5), lambda k: self.model_copy(update={"k": k}))

@@ -1,6 +1,5 @@
 """The exponentially weighted moving average."""
 
-import math
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -11,7 +10,7 @@ from spcflow.core.chart import Chart, Scorer
 from spcflow.core.filter import Filter
 from spcflow.core.linear import LinearScorer
 from spcflow.core.process import Setting
-from spcflow.core.search import Search
+from spcflow.core.search import Search, log_search
 from spcflow.core.shift import Shift
 
 
@@ -20,10 +19,17 @@ def smoother(weight: float) -> Filter:
     return Filter((weight,), (1.0, weight - 1.0)) if weight < 1 else Filter()
 
 
+def weight_search(chart: Chart, name: str = "lambda_") -> Search[Chart]:
+    """The search for a smoothing weight."""
+    starts = (0.2, 0.004, 0.03, 1.0)
+    return log_search(0.001, 1.0, starts, lambda weight: chart.model_copy(update={name: weight}))
+
+
 class Ewma(Chart):
     """An exponentially weighted moving average. Good for small, lasting changes.
 
     `z[t] = (1 - lambda) z[t-1] + lambda x[t]`, with the limit in steady-state standard deviations of `z`.
+    On observations it is Zhang's EWMAST chart, whose limits allow for the autocorrelation.
     """
 
     name: ClassVar[str] = "ewma"
@@ -41,10 +47,4 @@ class Ewma(Chart):
         return self.model_copy(update={"lambda_": self.lambda_ or 0.2})
 
     def search(self, setting: Setting, shifts: Sequence[Shift]) -> Search[Chart] | None:
-        if self.lambda_ is not None:
-            return None
-        return Search(
-            [(math.log(0.001), 0.0)],
-            [[math.log(0.2)]],
-            lambda point: self.model_copy(update={"lambda_": math.exp(point[0])}),
-        )
+        return weight_search(self) if self.lambda_ is None else None

@@ -1,96 +1,102 @@
-"""The CUSUM recursion, `S = max(0, S + step)`, with the same rounding however a series is cut up.
+"""The base of the CUSUMs: a recursion over time, run as fast on one long series as on many lanes.
 
-Arrays are `[time, side, lane]`, so that one step of all lanes is a few calls on adjacent numbers.
+Arrays here have the lane last, so that one step of all lanes is a few calls on adjacent numbers.
 """
+
+from abc import abstractmethod
 
 import numpy as np
 
-from spcflow.core.arrays import Floats
+from spcflow.core.arrays import Floats, State
+from spcflow.core.chart import Scorer, Verdict
 
-BLOCK = 96
-"""Steps in each of the blocks that a long series is cut into."""
+SIGNS = {"both": (1.0, -1.0), "upper": (1.0,), "lower": (-1.0,)}
+
 WIDE = 256
 """With this many lanes, numpy's cost for each call no longer matters."""
-REPAIRS = 6
+FEWEST_BLOCKS, MOST_BLOCKS = 24, 1536
+REPAIRS = 8
 
 
-def accumulate(start: Floats, steps: Floats, limits: Floats | None, head_start: float) -> Floats:
-    """Turn `steps` into the sums, in place, and return those to go on from.
+class SumsScorer(Scorer):
+    """Scores the larger of an upper and a lower sum, neither of which is ever below 0.
 
-    With `limits`, all sides of a lane go back to `head_start` after any of them exceeds the lane's limit.
+    A long series is cut into blocks, which run side by side from guessed starts; each whose guess was
+    wrong is run again. A CUSUM soon forgets its start, so few are, and the scores are those of a plain
+    loop to the last bit.
     """
-    length, _, lanes = steps.shape
-    if lanes < WIDE and length >= 2 * BLOCK and length * lanes >= 32 * BLOCK:
-        whole = length - length % BLOCK
-        start = _in_blocks(start, steps[:whole], limits, head_start)
-        steps = steps[whole:]
-    return _in_turn(start, steps, limits, head_start)
 
+    signs: tuple[float, ...]
+    initial: Floats
+    """One lane's memory at the start, and after a restart."""
+    block: int = 64
 
-def _in_turn(start: Floats, steps: Floats, limits: Floats | None, head_start: float) -> Floats:
-    if steps.shape[2] < 12:
-        return _one_by_one(start, steps, limits, head_start)
-    floor = np.zeros_like(start, order="C")
-    for sums in steps:
-        np.maximum(np.add(sums, start, out=sums), floor, out=sums)
-        start = sums if limits is None else np.where(np.maximum(sums[0], sums[-1]) > limits, head_start, sums)
-    return start.copy()
+    @abstractmethod
+    def advance(self, memory: Floats, x: Floats, limits: Floats | None) -> tuple[Floats, Floats]:
+        """From `memory[:, lane]` and `x[time, lane]` to the new memory and `sums[time, side, lane]`.
 
+        With `limits`, a lane restarts after a sum exceeds its limit.
+        """
 
-def _one_by_one(start: Floats, steps: Floats, limits: Floats | None, head_start: float) -> Floats:
-    """Plain Python, which beats numpy on a few lanes."""
-    end = np.empty_like(start)
-    for lane in range(steps.shape[2]):
-        limit = np.inf if limits is None else float(limits[lane])
-        first, last = float(start[0, lane]), float(start[-1, lane])
-        firsts, lasts = [], []
-        for one, other in zip(steps[:, 0, lane].tolist(), steps[:, -1, lane].tolist(), strict=True):
-            first, last = first + one, last + other
-            firsts.append(first := first if first > 0.0 else 0.0)
-            lasts.append(last := last if last > 0.0 else 0.0)
-            if first > limit or last > limit:
-                first = last = head_start
-        steps[:, 0, lane], steps[:, -1, lane] = firsts, lasts
-        end[0, lane], end[-1, lane] = first, last
-    return end
+    def start(self, lanes: int) -> State:
+        return {"sums": np.tile(self.initial, (lanes, 1))}
 
+    def prime(self, x: Floats) -> State:
+        return self.start(len(x))
 
-def _in_blocks(start: Floats, steps: Floats, limits: Floats | None, head_start: float) -> Floats:
-    """Run blocks side by side from guessed starts, then rerun each whose guess was wrong.
+    def update(self, state: State, x: Floats) -> tuple[State, Floats]:
+        if len(x) < WIDE:
+            state, verdict = self.explain(state, x)
+            return state, verdict.score
+        memory, sums = self.advance(state["sums"].T, x.T, None)
+        return {"sums": memory.T}, np.maximum(sums[:, 0], sums[:, -1]).T
 
-    A CUSUM forgets its start at its first zero or restart, so a rerun seldom changes where a block ends.
-    """
-    length, sides, lanes = steps.shape
-    count = length // BLOCK
-    by_block = steps.reshape(count, BLOCK, sides, lanes).transpose(1, 2, 0, 3)
-    blocks = np.ascontiguousarray(by_block).reshape(BLOCK, sides, count * lanes)
-    tiled = None if limits is None else np.tile(limits, count)
-    starts = np.zeros((sides, count * lanes))
-    starts[:, :lanes] = start
-    starts[:, lanes:] = _in_turn(
-        starts[:, lanes:],
-        blocks[BLOCK // 2 :, :, :-lanes].copy(),
-        _part(tiled, slice(lanes, None)),
-        head_start,
-    )
-    sums = blocks.copy()
-    ends = _in_turn(starts, sums, tiled, head_start)
+    def explain(self, state: State, x: Floats) -> tuple[State, Verdict]:
+        return self._run(state, x, None)
 
-    def repair(first: int, stop: int) -> bool:
-        wrong = (starts[:, first:stop] != ends[:, first - lanes : stop - lanes]).any(axis=0)
-        chosen = first + np.flatnonzero(wrong)
-        if chosen.size:
-            starts[:, chosen], again = ends[:, chosen - lanes], blocks.take(chosen, axis=2)
-            ends[:, chosen] = _in_turn(starts[:, chosen], again, _part(tiled, chosen), head_start)
-            sums[:, :, chosen] = again
-        return bool(chosen.size)
+    def watch(self, state: State, x: Floats, limits: Floats) -> tuple[State, Verdict]:
+        return self._run(state, x, limits if self.restarts else None)
 
-    if all(repair(lanes, count * lanes) for _ in range(REPAIRS)):
-        for block in range(1, count):
-            repair(block * lanes, (block + 1) * lanes)
-    by_block[...] = sums.reshape(by_block.shape)
-    return ends[:, -lanes:]
+    def _run(self, state: State, x: Floats, limits: Floats | None) -> tuple[State, Verdict]:
+        memory, signed, done = state["sums"].T, np.empty(x.shape), 0
+        lanes, length = x.shape
+        while 0 < lanes < WIDE and (count := min((length - done) // self.block, MOST_BLOCKS // lanes)) > 2:
+            if count * lanes < FEWEST_BLOCKS:
+                break
+            piece = slice(done, done := done + count * self.block)
+            memory = self._in_blocks(memory, x[:, piece], limits, signed[:, piece])
+        memory, rest = self._signed(memory, x[:, done:].T, limits)
+        signed[:, done:] = rest.T
+        return {"sums": memory.T}, Verdict(np.abs(signed), signed)
 
+    def _signed(self, memory: Floats, x: Floats, limits: Floats | None) -> tuple[Floats, Floats]:
+        memory, sums = self.advance(memory, x, limits)
+        if len(self.signs) == 1:
+            return memory, self.signs[0] * sums[:, 0]
+        lead = sums[:, 0] - sums[:, 1]
+        return memory, np.copysign(np.maximum(sums[:, 0], sums[:, 1], out=sums[:, 0]), lead, out=lead)
 
-def _part(limits: Floats | None, lanes: slice | np.typing.NDArray[np.intp]) -> Floats | None:
-    return None if limits is None else limits[lanes]
+    def _in_blocks(self, memory: Floats, x: Floats, limits: Floats | None, out: Floats) -> Floats:
+        lanes, count = len(x), x.shape[1] // self.block
+        blocks = np.ascontiguousarray(x.reshape(lanes, count, self.block).T).reshape(self.block, -1)
+        tiled = None if limits is None else np.tile(limits, count)
+        fresh = np.tile(self.initial[:, None], count * lanes)
+        guesses = self.advance(fresh, blocks[self.block // 2 :], tiled)[0]
+        starts = np.hstack([memory, guesses[:, :-lanes]])
+        ends, signed = self._signed(starts, blocks, tiled)
+
+        def repair(first: int, stop: int) -> bool:
+            differs = starts[:, first:stop] != ends[:, first - lanes : stop - lanes]
+            wrong = first + np.flatnonzero(differs.any(axis=0))
+            if wrong.size:
+                starts[:, wrong] = ends[:, wrong - lanes]
+                ends[:, wrong], signed[:, wrong] = self._signed(
+                    starts[:, wrong], blocks.take(wrong, axis=1), None if tiled is None else tiled[wrong]
+                )
+            return bool(wrong.size)
+
+        if all(repair(lanes, count * lanes) for _ in range(REPAIRS)):
+            for first in range(lanes, count * lanes, lanes):
+                repair(first, first + lanes)
+        out[...] = signed.reshape(self.block, count, lanes).T.reshape(out.shape)
+        return ends[:, -lanes:]

@@ -1,0 +1,11 @@
+"""The chart that stands for the best of the others."""
+
+from typing import ClassVar
+
+from spcflow.core.choice import Choice
+
+
+class Auto(Choice):
+    """Whichever installed chart catches the shift soonest, at the design's false-alarm rate."""
+
+    name: ClassVar[str] = "auto"

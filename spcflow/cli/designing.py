@@ -1,0 +1,107 @@
+"""What `design`, `compare` and `arl` share: choosing monitors, reporting their faults, and tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from spcflow.cli.common import console
+from spcflow.core.errors import InputError, SpcflowError, SpecError, did_you_mean
+from spcflow.core.names import lineage, matches
+from spcflow.design.parallel import DesignCrashError
+from spcflow.design.sentence import figure
+from spcflow.runtime.history import baselines
+from spcflow.sinks.text import printable
+from spcflow.spec.loader import load_spec
+
+if TYPE_CHECKING:
+    from spcflow.monitor.outcome import Request
+
+Document = Mapping[str, Any]
+
+monitor_option = click.option(
+    "--monitor", "-m", "patterns", multiple=True, metavar="NAME", help="Only this monitor. May hold * and ?."
+)
+
+
+class Selection:
+    """The chosen monitors of a spec, with their baselines, and the faults that they turn out to have."""
+
+    def __init__(self, spec_path: Path, patterns: Sequence[str]) -> None:
+        self.spec = load_spec(spec_path)
+        everyone = baselines(self.spec)
+        self.requests: list[Request] = [
+            request
+            for request in everyone
+            if not patterns or any(matches(name, patterns) for name in lineage(request.name))
+        ]
+        if patterns and not self.requests:
+            cure = did_you_mean(patterns[0], (request.name for request in everyone))
+            raise InputError(f"there is no monitor '{patterns[0]}'", spec_path, cure=cure)
+        self.errors: dict[str, InputError] = {}
+
+    def each(self, work: Callable[[Request], Document]) -> dict[str, Document]:
+        """Each monitor's document. A fault in one is kept for `finish`, and stops no other."""
+        documents = {}
+        for request in self.requests:
+            try:
+                documents[request.name] = work(request)
+            except InputError as error:
+                self.errors[request.name] = error
+        return documents
+
+    def finish(self) -> None:
+        """Raise the faults, once the results of the other monitors are out."""
+        faults = SpecError(self.spec.locate(name, error) for name, error in self.errors.items())
+        for error in self.errors.values():
+            if isinstance(error, DesignCrashError):
+                raise SpcflowError(str(faults)) from error
+        if self.errors:
+            raise faults
+
+
+@contextmanager
+def activity() -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal's standard error, and a function to say what it waits for."""
+    from rich.text import Text
+
+    with console(stderr=True).status(Text("Designing")) as status:
+        yield lambda text: status.update(Text(printable(text)))
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    console().print(printable(text), style=style, soft_wrap=True)
+
+
+def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], texts: int = 1) -> None:
+    """A table whose first `texts` columns are words, and the rest figures."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table, out = Table(box=box.SIMPLE_HEAD, pad_edge=False), console()
+    for place, header in enumerate(headers):
+        words = place < texts
+        table.add_column(header, justify="left" if words else "right", no_wrap=not words, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    out.width = out.width if out.is_terminal else 160
+    out.print(table)
+
+
+RUN_HEADERS = ("ARL", "SDRL", "Median", "P(10)")
+
+
+def arl_cell(run: Document) -> str:
+    """An ARL, with its error where that shows in its digits."""
+    visible = run["error"] > 5e-4 * run["arl"]
+    return figure(run["arl"]) + (f" ± {float(format(run['error'], '.2g')):g}" if visible else "")
+
+
+def run_cells(run: Document) -> list[str]:
+    median = "never" if run["median"] >= 2**62 else f"{run['median']:,}"
+    return [arl_cell(run), figure(run["sdrl"]), median, f"{run['p10']:.3g}"]

@@ -1,0 +1,79 @@
+"""From a chart's spec to the finished chart: its parameters, its limit, and its run lengths."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from spcflow.core.baseline import Baseline
+from spcflow.core.chart import Chart, Scorer
+from spcflow.core.engine import Target
+from spcflow.core.errors import DesignError
+from spcflow.core.run_length import RunLength
+from spcflow.design.brief import Brief
+from spcflow.design.calculator import Answer
+from spcflow.design.ratios import tune_by_ratios
+from spcflow.design.sentence import figure
+from spcflow.design.tuning import tune
+
+Method = Literal["all_round", "exact", "snr"]
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A finished chart, and its run lengths in control and under each of the brief's shifts."""
+
+    chart: Chart
+    quiet: Answer[RunLength]
+    shifted: tuple[Answer[RunLength], ...]
+
+    @property
+    def notes(self) -> list[str]:
+        return [note for answer in (self.quiet, *self.shifted) for note in answer.notes]
+
+
+def set_parameters(chart: Chart, brief: Brief, baseline: Baseline | None, method: Method) -> Chart:
+    """Set all that the chart leaves out but its own limit."""
+
+    def design_member(chart: Chart, share: float) -> Chart:
+        target = brief.target
+        value = target.value * share if target.within else target.value / share
+        alone = replace(brief, target=Target(value, target.within))
+        return calibrated(set_parameters(chart, alone, baseline, method), alone)[0]
+
+    chart = chart.learn(brief.setting, baseline).design_parts(design_member)
+    if method == "snr":
+        return tune_by_ratios(chart, brief)
+    return tune(chart.all_round() if method == "all_round" else chart, brief)
+
+
+def calibrated(chart: Chart, brief: Brief) -> tuple[Chart, Answer[RunLength]]:
+    """The chart with its limit, kept or found, and its run length in control."""
+    scorer = chart.bind(brief.setting)
+    if chart.limit is not None:
+        return chart, brief.calculator.run_length(brief.problem(scorer), chart.limit)
+    _require_reach(scorer, brief)
+    found = brief.calculator.calibrate(brief.problem(scorer), brief.target)
+    limit, run_length = found.value
+    return chart.with_limit(float(limit)), Answer(run_length, found.engine, found.notes)
+
+
+def _require_reach(scorer: Scorer, brief: Brief) -> None:
+    if scorer.widest is None:
+        return
+    widest = brief.calculator.rough(0.02).run_length(brief.problem(scorer), scorer.widest).value
+    if brief.target.excess(widest) < 0:
+        raise DesignError(
+            f"even at its widest limit this chart gives a false signal every {figure(widest.arl)} points, so "
+            "it cannot meet the target",
+            cure=f"Give a limit, such as 3, ask for an arl0 under {figure(widest.arl)}, or change "
+            "what holds it back: a run rule, a member's given limit, or a small sample size.",
+        )
+
+
+def assess(chart: Chart, brief: Brief, quiet: Answer[RunLength] | None = None) -> Assessment:
+    """Calibrate a chart whose parameters are set, unless `quiet` is known, and run it against the shifts."""
+    if quiet is None:
+        chart, quiet = calibrated(chart, brief)
+    assert chart.limit is not None
+    return Assessment(chart, quiet, tuple(brief.shifted(chart.bind(brief.setting), chart.limit)))
