@@ -74,6 +74,8 @@ def fit_monitor(spec: MonitorSpec, baseline: Baseline | None) -> Fitted:
     transform = choose_transform(spec.transform, baseline) if spec.transform else None
     if baseline is not None and transform is not None:
         baseline = replace(baseline, values=transform.forward(baseline.values))
+        if spec.transform == "boxcox":
+            notes.append(f"The Box-Cox power is {transform.power:g}{', the log' * (not transform.power)}.")
     model = spec.chart.choose_model(spec.model, baseline)
     if model.given:
         return Fitted(model, transform, hold, baseline, tuple(notes))

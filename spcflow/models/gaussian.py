@@ -18,7 +18,7 @@ from spcflow.models.terms import Inputs, Seasons, Terms
 
 
 class Gaussian(Model):
-    """A model whose parameters are found by exact Gaussian maximum likelihood."""
+    """A Gaussian ARIMA process, on top of any seasonal and input terms."""
 
     season: Seasons | None = Field(None, description="Fixed cycles: each a period, or a block with one.")
     inputs: Inputs | None = Field(

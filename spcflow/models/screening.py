@@ -17,11 +17,17 @@ Pair = tuple[Floats, Floats]
 MAX_SAMPLES = 10_000
 
 
+def latest(values: Floats) -> Floats:
+    """The end of a long baseline, which is enough to choose an order by."""
+    return values[np.flatnonzero(np.isfinite(values))[-MAX_SAMPLES:][0] :]
+
+
 class Screen:
     """The differences of a series, scaled, with its gaps filled by straight lines."""
 
     def __init__(self, values: Floats, d: int) -> None:
-        present = np.flatnonzero(np.isfinite(values))[-MAX_SAMPLES:]
+        values = latest(values)
+        present = np.flatnonzero(np.isfinite(values))
         # Long gaps are shortened, so that straight lines do not outweigh the data.
         places = np.concatenate([[0], np.minimum(np.diff(present), 3).cumsum()])
         x = np.diff(np.interp(np.arange(places[-1] + 1), places, values[present] - values[present[0]]), d)
