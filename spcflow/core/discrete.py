@@ -1,6 +1,7 @@
 """Structures of charts whose run length has a closed form, or comes from a small Markov chain."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -47,6 +48,14 @@ class LogSquares:
 
     weight: float
     unit: float
+
+
+@dataclass(frozen=True)
+class MovingRanges:
+    """Signals where the step between two standardised residuals is smaller or larger than it may be."""
+
+    bounds: Callable[[float], tuple[float, float]]
+    """For a limit: the smallest and the largest step that give no signal."""
 
 
 class Pointwise(ABC):

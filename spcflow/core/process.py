@@ -46,7 +46,7 @@ class Process:
     counts: Counts | None = None
     """Set where the samples are counts; `mean` and `sigma` are then those of a sample of size 1."""
     shocks: Floats | None = field(default=None, compare=False, repr=False)
-    """Standardised innovations to resample from, where they are not Gaussian."""
+    """Where innovations are not Gaussian: their standardised quantiles, at even normal scores, -8 to 8."""
 
     @property
     def stationary(self) -> bool:

@@ -44,7 +44,12 @@ class CombinedScorer(Scorer):
         self.watches = "spread" if all(one.watches == "spread" for one in scorers) else "mean"
         self.restarts = any(one.restarts for one in scorers)
         self.settles_after = max(one.settles_after for one in scorers)
+        self.judges_every = max(one.judges_every for one in scorers)
         self.widest = min((member.widest for member in members if member.widest), default=None)
+        if all(one.sharing_key is not None for one in scorers):
+            self.sharing_key = tuple(
+                (type(m.scorer), m.scorer.sharing_key, m.name, m.limit, m.kept) for m in members
+            )
         self.reasons = tuple(name for member in members for name in member.reasons)
         self._owners = [number for number, member in enumerate(members) for _ in member.reasons]
 

@@ -100,34 +100,31 @@ class CountChart(Chart):
             model = self.family()
         if baseline is not None and baseline.sizes is None:
             self._do_without_size()
-        if model.dispersion > 1:
+        if model.dispersion > 1 or not (self.laney or self.sigma_z):
             return model
-        sigma_z = self._sigma_z(model, baseline) or 1.0
-        return model.model_copy(update={"dispersion": max(sigma_z, 1.0) ** 2})
+        dispersion = (
+            (self.sigma_z or 1.0) ** 2 if baseline is None else model.with_rate(baseline).pearson(baseline)
+        )
+        return model.model_copy(update={"dispersion": max(dispersion, 1.0)})
 
     def learn(self, setting: Setting, baseline: Baseline | None) -> Chart:
         counts = self._counts(setting)
         if not self.laney or self.sigma_z is not None:
             return self
-        if counts.dispersion > 1:
-            return self.model_copy(update={"sigma_z": math.sqrt(counts.dispersion)})
-        if baseline is None:
+        if baseline is not None:
+            sigma_z = self.family().at_rate(counts.rate).sigma_z(baseline)
+        elif counts.dispersion > 1:
+            sigma_z = math.sqrt(counts.dispersion)
+        else:
             raise DesignError("Laney's correction needs a baseline", cure="Add one, or give 'sigma_z'.")
-        return self.model_copy(
-            update={"sigma_z": self._sigma_z(self.family().at_rate(counts.rate), baseline)}
-        )
-
-    def bind(self, setting: Setting) -> Scorer:
-        return CountScorer(setting, self._counts(setting), self.sides, self.sigma_z or 1.0, self.per_unit)
-
-    def _sigma_z(self, model: CountModel, baseline: Baseline | None) -> float | None:
-        if self.sigma_z is not None or not self.laney or baseline is None:
-            return self.sigma_z
-        if not (sigma_z := model.with_rate(baseline).sigma_z(baseline)) > 0:
+        if sigma_z == 0:
             raise DataError(
                 "the baseline's counts never vary", cure="Remove 'laney', or give a longer baseline."
             )
-        return sigma_z
+        return self.model_copy(update={"sigma_z": sigma_z})
+
+    def bind(self, setting: Setting) -> Scorer:
+        return CountScorer(setting, self._counts(setting), self.sides, self.sigma_z or 1.0, self.per_unit)
 
     def _counts(self, setting: Setting) -> Counts:
         counts = setting.process.counts

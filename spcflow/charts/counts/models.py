@@ -76,7 +76,7 @@ class CountModel(Model):
             baseline,
             np.abs(counts - counts.round()) > 1e-6,
             "but a count is a whole number",
-            "Chart the count itself, not a fraction or a rate, and give the monitor its 'size'.",
+            "Chart the count itself, with its 'size' and no 'transform', rather than a share or a rate.",
         )
         if self.family == "binomial":
             _refuse(baseline, counts > sizes, "more than the sample's size", "Check the monitor's 'size'.")
@@ -97,6 +97,11 @@ class CountModel(Model):
         process, sizes = self.process(), _sizes(baseline)
         return (baseline.values - process.mean * sizes) / (process.sigma * np.sqrt(sizes / self.dispersion))
 
+    def pearson(self, baseline: Baseline) -> float:
+        """The dispersion: Pearson's chi-square over its degrees of freedom."""
+        z = self._standardised(baseline)
+        return float(np.nansum(z**2)) / max(int(np.isfinite(z).sum()) - 1, 1)
+
     def sigma_z(self, baseline: Baseline) -> float:
         """Laney's factor: the mean moving range of the standardised counts, over d2.
 
@@ -110,10 +115,11 @@ class CountModel(Model):
         z = self._standardised(baseline)
         if (n := int(np.isfinite(z).sum())) < 3:
             return
-        squares = float(np.nansum(z**2))
-        if self.dispersion == 1 and squares > 1.1 * (n - 1) and chdtrc(n - 1, squares) < SIGNIFICANT:
+        ratio = self.pearson(baseline)
+        squares = ratio * (n - 1)
+        if self.dispersion == 1 and ratio > 1.1 and chdtrc(n - 1, squares) < SIGNIFICANT:
             yield (
-                f"Warning of overdispersion: the counts have {squares / (n - 1):.3g} times the variance of "
+                f"Warning of overdispersion: the counts have {ratio:.3g} times the variance of "
                 f"{self.name} counts, so false alarms will come more often than stated. Give the chart "
                 "'laney: true' for Laney's correction."
             )

@@ -124,11 +124,13 @@ class Variance(Measure):
     @staticmethod
     def of(members: Floats) -> Floats:
         # Summing member by member keeps the rounding the same however wide the padding is.
-        by_member = np.moveaxis(members, -1, 0)
-        present = ~np.isnan(by_member)
-        n = present.sum(axis=0)
-        mean = sum(np.where(present, by_member, 0.0)) / np.maximum(n, 1)
-        return np.asarray(sum(np.where(present, by_member - mean, 0.0) ** 2) / np.maximum(n - 1, 1))
+        by_member = np.moveaxis(members, -1, 0).copy()
+        absent = np.isnan(by_member)
+        n = len(by_member) - absent.sum(axis=0)
+        by_member[absent] = 0.0
+        by_member -= sum(by_member) / np.maximum(n, 1)
+        by_member[absent] = 0.0
+        return np.asarray(sum(np.square(by_member, out=by_member)) / np.maximum(n - 1, 1))
 
     def tails(self, x: float) -> tuple[float, float]:
         return self.form.tails(x)

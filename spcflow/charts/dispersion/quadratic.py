@@ -1,36 +1,38 @@
 """The law of a weighted sum of squared standard normals, such as the variance of correlated samples."""
 
-from __future__ import annotations
-
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from spcflow.core.arrays import Floats
 
+CELLS = 8192
 
-@dataclass(frozen=True)
+
 class NormalScale:
-    """Between a variance and the standard normal value that has the same tail probability."""
+    """Between a variance and the standard normal value that has the same tail probability.
 
-    roots: Floats
-    """Cube roots of rising variances, against which the scores are nearly straight."""
-    scores: Floats
+    It is a table at evenly spaced fourth roots, against which the scores are nearly straight. Below the table
+    the score stays level, and above it goes straight on.
+    """
 
-    @classmethod
-    def through(cls, values: Floats, scores: Floats) -> NormalScale:
-        """From a table, which goes on straight beyond its top end."""
-        roots = np.cbrt(values)
-        slope = (scores[-1] - scores[-2]) / (roots[-1] - roots[-2])
-        return cls(np.append(roots, roots[-1] + 1e6), np.append(scores, scores[-1] + 1e6 * slope))
+    def __init__(self, values: Floats, scores: Floats) -> None:
+        roots = values**0.25
+        self.first, self.step = float(roots[0]), float(roots[-1] - roots[0]) / CELLS
+        self.scores = np.interp(np.linspace(roots[0], roots[-1], CELLS + 1), roots, scores)
+        self.slopes = np.diff(self.scores)
 
     def score(self, values: Floats) -> Floats:
-        return np.asarray(np.interp(np.cbrt(values), self.roots, self.scores))
+        places = np.maximum((np.sqrt(np.sqrt(values)) - self.first) / self.step, 0.0)
+        cells = np.minimum(places, CELLS - 1).astype(np.intp)
+        return np.asarray(self.scores[cells] + (places - cells) * self.slopes[cells])
 
     def value(self, score: float) -> float:
-        return float(np.interp(score, self.scores, self.roots, left=0.0)) ** 3
+        if score < self.scores[0]:
+            return 0.0
+        cell = min(int(np.searchsorted(self.scores, score, "right")) - 1, CELLS - 1)
+        return float(self.first + self.step * (cell + (score - self.scores[cell]) / self.slopes[cell])) ** 4
 
 
 @lru_cache(maxsize=256)
@@ -41,7 +43,7 @@ def chi_square_scale(freedom: float, mean: float) -> NormalScale:
     scores, shape = np.linspace(-10, 10, 1001), freedom / 2
     tails = ndtr(-np.abs(scores))
     quantiles = np.where(scores < 0, gammaincinv(shape, tails), gammainccinv(shape, tails))
-    return NormalScale.through(quantiles * mean / shape, scores)
+    return NormalScale(quantiles * mean / shape, scores)
 
 
 class QuadraticForm:
@@ -96,4 +98,4 @@ class QuadraticForm:
         values = np.geomspace(low, high, 200)
         below, above = np.array([self.tails(x) for x in values]).T
         scores = np.where(below < above, ndtri(below), -ndtri(above))
-        return NormalScale.through(values[np.isfinite(scores)], scores[np.isfinite(scores)])
+        return NormalScale(values[np.isfinite(scores)], scores[np.isfinite(scores)])

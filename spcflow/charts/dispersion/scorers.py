@@ -1,11 +1,13 @@
 """Scorers of the spread within each subgroup, and between each sample and the one before."""
 
+import math
+
 import numpy as np
 
 from spcflow.charts.dispersion.measures import Measure, law
 from spcflow.core.arrays import Floats, State
 from spcflow.core.chart import Limits, Scorer, Verdict
-from spcflow.core.discrete import Pointwise, variance_ratio
+from spcflow.core.discrete import MovingRanges, Pointwise, variance_ratio
 from spcflow.core.engine import Start
 from spcflow.core.errors import DesignError
 from spcflow.core.linear import sided_score
@@ -49,6 +51,12 @@ class MeasureScorer(SpreadScorer):
         require_measurements(setting)
         self.measure, self.setting, self.sides = measure, setting, sides
         self.usual = law(measure, setting.process, n)
+        self.sharing_key = (type(self), self.usual, sides)
+
+    def bounds(self, limit: float) -> tuple[float, float]:
+        """The least and the greatest measure that give no signal."""
+        low = 0.0 if self.sides == "upper" else self.usual.value(-limit)
+        return low, math.inf if self.sides == "lower" else self.usual.value(limit)
 
     def limits(self, limit: float) -> Limits:
         unit = self.setting.process.deviation**self.measure.power
@@ -90,9 +98,9 @@ class WithinScorer(MeasureScorer, Pointwise):
 
     def chances(self, limit: float, shift: Shift | None, length: int) -> Floats:
         scale = (variance_ratio(shift) or 1.0) ** (self.measure.power / 2)
-        below = self.usual.tails(self.usual.value(-limit) / scale)[0] if self.sides != "upper" else 0.0
-        above = self.usual.tails(self.usual.value(limit) / scale)[1] if self.sides != "lower" else 0.0
-        return np.full(length, min(below + above, 1.0))
+        low, high = self.bounds(limit)
+        above = 0.0 if self.sides == "lower" else self.usual.tails(high / scale)[1]
+        return np.full(length, min(self.usual.tails(low / scale)[0] + above, 1.0))
 
 
 def with_previous(state: State, x: Floats) -> tuple[State, Floats]:
@@ -108,6 +116,12 @@ class MovingScorer(MeasureScorer):
 
     def __init__(self, measure: type[Measure], setting: Setting, sides: Sides) -> None:
         super().__init__(measure, setting, sides, 2)
+        self.structure = MovingRanges(self._steps) if setting.process.independent else None
+
+    def _steps(self, limit: float) -> tuple[float, float]:
+        unit = float(self.measure.of(np.array([[0.0, 1.0]]))[0])
+        low, high = ((bound / unit) ** (1 / self.measure.power) for bound in self.bounds(limit))
+        return low, high
 
     def start(self, lanes: int) -> State:
         return {"last": np.zeros(lanes), "begun": np.zeros(lanes, dtype=bool)}

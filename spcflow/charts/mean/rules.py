@@ -129,7 +129,7 @@ FAMILIES = {
     ],
 }
 NAMED = {
-    f"{family}_{number}": [Check(f"{family}_{number} ({check.name})", check.pattern) for check in checks]
+    f"{family}_{number}": [Check(f"{family}_{number}, {check.name}", check.pattern) for check in checks]
     for family, rules in FAMILIES.items()
     for number, checks in enumerate(rules, 1)
 }

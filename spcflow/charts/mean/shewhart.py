@@ -32,6 +32,7 @@ class RulesScorer(Scorer):
         self.plain, self.checks, self.warning, self.input = plain, tuple(checks), warning, plain.input
         self.memory = max(check.pattern.n for check in checks) - 1
         self.restarts = self.memory > 0
+        self.sharing_key = (plain.sharing_key, plain.deviation, self.checks, warning)
         self.reasons = tuple(check.name for check in checks)
         self.widest = None if all(check.scaled for check in checks) else WIDEST
         runs = tuple(check.pattern for check in checks if isinstance(check.pattern, Run))

@@ -43,13 +43,14 @@ class MeanSquareScorer(SpreadScorer):
         self.smoother, self.sides, self.deviation, self.root = smoother(weight), sides, deviation, root
         self.variance = (deviation * unit) ** 2
         self.scale = chi_square_scale(degrees_of_freedom(weight, errors), 1.0)
+        self.sharing_key = (type(self), weight, errors, sides, deviation)
 
     def start(self, lanes: int) -> State:
         return {"memory": np.zeros((lanes, self.smoother.order))}
 
     def explain(self, state: State, x: Floats) -> tuple[State, Verdict]:
         memory, excess = self.smoother.run(state["memory"], (x / self.deviation) ** 2 - 1)
-        return {**state, "memory": memory}, self.verdict(self.scale.score(1 + excess))
+        return {**state, "memory": memory}, self.verdict(self.scale.score(np.maximum(1 + excess, 0.0)))
 
     def limits(self, limit: float) -> Limits:
         squares = (

@@ -66,7 +66,8 @@ class BatchScorer(Scorer, Pointwise):
     input = "observations"
 
     def __init__(self, process: Process, weights: Floats, sides: Sides, independent: bool) -> None:
-        self.process, self.sides, self.cycle = process, sides, len(weights)
+        self.process, self.sides = process, sides
+        self.cycle = self.judges_every = len(weights)
         terms = np.correlate(weights, weights, "full")[self.cycle - 1 :] * process.autocorrelation(
             self.cycle - 1
         )

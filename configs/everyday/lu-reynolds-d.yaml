@@ -1,0 +1,24 @@
+# Lu and Reynolds's scheme d for the mean and the variance together: EWMAs of the logs of the squared
+# residuals and of the observations. The data is simulated.
+version: 1
+sources:
+  plant:
+    type: simulate
+    model: {type: ar1_noise, phi: 0.4, psi: 0.9, mean: 80, process_sigma: 2}
+    fields: [strength]
+    samples: 300
+    shifts:
+      - {at: 100, until: 130, size: 2}
+      - {at: 250, type: variance, size: 4, through: mean}
+monitors:
+  strength:
+    model: {type: ar1_noise, phi: 0.4, psi: 0.9, mean: 80, process_sigma: 2}
+    chart:
+      type: combined
+      charts:
+        - {type: ewma_log_variance, lambda: 0.2}
+        - {type: ewma, lambda: 0.2, input: observations}
+    design:
+      arl0: 370.4
+      start: steady
+      engine: {type: simulation, precision: 0.01}  # quicker than the default, 0.003

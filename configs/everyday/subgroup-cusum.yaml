@@ -1,0 +1,14 @@
+# A CUSUM of each subgroup's mean forecast error. The data is simulated.
+version: 1
+sources:
+  plant:
+    type: simulate
+    model: {type: arima, phi: [0.6], mean: 50, sigma: 0.8}
+    fields: [weight]
+    samples: 1500
+    shifts: {at: 1301, size: 1}
+monitors:
+  weight:
+    baseline: {first: 1000}
+    subgroup: {size: 5}
+    chart: {type: cusum}
