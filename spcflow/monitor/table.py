@@ -23,8 +23,8 @@ class Table:
         for key, value in row.items():
             array = self._arrays.get(key)
             if array is None or len(array) == self.size:
-                like = np.asarray(value) if array is None else array[0]
-                self._arrays[key] = np.zeros((2 * self.size or 1, *like.shape), like.dtype, order="F")
+                like = np.asarray(value)[None] if array is None else array
+                self._arrays[key] = np.zeros((2 * self.size or 1, *like.shape[1:]), like.dtype, order="F")
                 if array is not None:
                     self._arrays[key][: self.size] = array
             self._arrays[key][self.size] = value
@@ -38,15 +38,15 @@ class Table:
         for key, value in values.items():
             self._arrays[key][rows] = value
 
-    def arrays(self, prefix: str = "") -> State:
-        return {prefix + key: self[key] for key in self._arrays}
+    def arrays(self) -> State:
+        return {key: self[key] for key in self._arrays}
 
 
-def overlaid(row: Mapping[str, Any], saved: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def overlaid(row: Mapping[str, Any], saved: Mapping[str, Any]) -> dict[str, Any]:
     """A new row with whatever was saved of it. Columns that a later release adds keep their defaults."""
-    return {
-        key: saved[prefix + key]
-        if prefix + key in saved and np.shape(saved[prefix + key]) == np.shape(value)
-        else value
-        for key, value in row.items()
-    }
+    merged = dict(row)
+    for key in row.keys() & saved.keys():
+        default = np.asarray(row[key])
+        if np.shape(saved[key]) == default.shape:
+            merged[key] = np.asarray(saved[key], default.dtype)
+    return merged

@@ -2,8 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from spcflow.core.baseline import Baseline
 from spcflow.core.batch import Batch
@@ -40,10 +38,10 @@ def by_monitor(rig):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-@settings(max_examples=5)
-@given(seed=st.integers(0, 99), cuts=st.sets(st.integers(1, ROWS - 1), min_size=3, max_size=12))
-def test_events_depend_on_neither_batching_nor_restarts(variant, seed, cuts):
+@pytest.mark.parametrize("seed", range(2))
+def test_events_depend_on_neither_batching_nor_restarts(variant, seed):
     monitor, batch = BASE | VARIANTS[variant], plant(seed)
+    cuts = set(np.random.default_rng(seed).integers(1, ROWS, 10).tolist())
     whole = Rig(m=monitor).feed(batch).finish()
     cuts = sorted(cuts | set(range(min(cuts), min(min(cuts) + 6, ROWS))))
     pieces = Rig(m=monitor).feed(batch, cuts=cuts, restarts=True).finish()

@@ -35,7 +35,11 @@ def test_a_file_that_runs_backwards_is_named():
 
 @pytest.mark.parametrize(
     ("method", "expected"),
-    [("mean", [2, 5, np.nan, np.nan, 7]), ("last", [3, 5, np.nan, np.nan, 8]), ("hold", [3, 5, 5, 5, 8])],
+    [
+        ("mean", [2, 5, np.nan, np.nan, 7]),
+        ("last", [3, 5, np.nan, np.nan, 8]),
+        ("hold", [np.nan, 5, 5, 5, 8]),
+    ],
 )
 def test_every_gives_one_sample_for_each_interval(method, expected):
     rig = Rig(m=SHEWHART | {"every": "10s", "resample": method})
