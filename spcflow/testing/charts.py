@@ -134,6 +134,8 @@ class _Trial:
     def _purity(self) -> Iterator[str]:
         scorer, limits = self.scorer, np.ones(LANES)
         before = scorer.update(scorer.start(LANES), self.x[:, :70].copy())[0]
+        if not _same(*(scorer.update(_copy(before), self.x[:, 70:90].copy())[1] for _ in range(2))):
+            yield "the scorer remembers something outside its state"
         for method in (scorer.update, scorer.explain, lambda state, x: scorer.watch(state, x, limits)):
             state, x = _copy(before), self.x[:, 70:90].copy()
             method(state, x)
@@ -151,7 +153,7 @@ class _Trial:
             saved, part = scorer.update(unpack(pack({}, saved))[1], x)
             resumed.append(part)
         if not _same(np.hstack(resumed), scores):
-            yield "the state does not survive saving; keep all that the chart remembers in it"
+            yield "the state does not survive saving and loading into a scorer that is bound anew"
 
     def _lanes(self, scores: Floats) -> Iterator[str]:
         state = self.scorer.update(self.scorer.start(LANES), self.x[:, :100])[0]

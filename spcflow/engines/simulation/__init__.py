@@ -64,7 +64,7 @@ class Simulation(Engine):
 
 
 class _Rough(Simulation):
-    """A fixed number of runs on the same numbers for every chart, so that differences are smooth."""
+    """`precision^-2` runs, or fewer if they are long, on the same numbers for every chart, for searches."""
 
     def rough(self, precision: float = 0.03) -> Engine:
         return _Rough(precision=precision, seed=self.seed)

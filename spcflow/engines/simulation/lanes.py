@@ -83,10 +83,11 @@ class Lanes:
 def memory(problem: Problem) -> int:
     """Points after which a chart and its process have forgotten how they started.
 
-    Lanes with a past and lanes without are fed the same numbers until their scores agree.
+    Lanes with a past and lanes without are fed the same numbers until their scores agree. If they never
+    do, the result is over `LONGEST_MEMORY`.
     """
     length = 16
-    while length < LONGEST_MEMORY:
+    while length <= LONGEST_MEMORY:
         old, new = Lanes(problem, 64, SeededNoise(0)), Lanes(problem, 64, SeededNoise(1))
         old.peaks(length)
         old.sampler.noise = SeededNoise(1)
@@ -96,4 +97,4 @@ def memory(problem: Problem) -> int:
         if np.abs(first - second).mean() <= 0.08 * first.std():
             break
         length *= 2
-    return min(max(length, 32, problem.scorer.settles_after), LONGEST_MEMORY)
+    return max(length, 32, min(problem.scorer.settles_after, 2 * LONGEST_MEMORY))

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from spcflow.core.arrays import Floats
 from spcflow.core.engine import Target
 from spcflow.core.errors import DesignError
 from spcflow.core.run_length import GeometricTail
 from spcflow.engines.simulation.rare import SMALLEST, Ladder, Window
-from spcflow.engines.simulation.records import Race, Records
-from spcflow.engines.simulation.study import MOST_RUNS, PILOT, Study, hazard_of
+from spcflow.engines.simulation.records import Race, Records, clear_of_ties
+from spcflow.engines.simulation.study import FEWEST_RUNS, MOST_RUNS, PILOT, Study, hazard_of, too_rare
 
 RARE_ARL = 2e4
 FEWEST_SIGNALS = 1000
@@ -20,9 +19,17 @@ def calibrate(study: Study, target: Target) -> tuple[float, GeometricTail | None
     """The limit, and the run length there if the search came by it."""
     if target.within is not None:
         return _for_chance(study, target.value, target.within), None
-    if target.value > RARE_ARL:
-        return _for_rare_arl(study, target.value)
-    return _for_arl(study, target.value)
+    if _is_rare(study, target.value):
+        limit, hazard, spread = _for_hazard(study, 1 / target.value)
+        return limit, GeometricTail(np.ones(1), hazard, spread / hazard if hazard else math.inf)
+    return _for_arl(
+        study.on_tape(study.common_runs, target.value) if study.common_runs else study, target.value
+    )
+
+
+def _is_rare(study: Study, points: float) -> bool:
+    """Whether so many points are costly to wait for, and so far past the start that it does not matter."""
+    return points > RARE_ARL and points > 25 * study.memory
 
 
 def _usable(limit: float) -> float:
@@ -47,13 +54,13 @@ def _pilot(study: Study, arl: float, runs: int, settled_at: float) -> Records:
 
 
 def _for_arl(study: Study, arl: float) -> tuple[float, GeometricTail]:
-    runs = study.common_runs or max(min(2 * PILOT, int(study.budget / (8 * arl * study.width))), 256)
+    runs = study.common_runs or max(min(2 * PILOT, int(study.budget / (8 * arl * study.width))), FEWEST_RUNS)
     reach = 1.0 if study.common_runs else 1 + 8 / math.sqrt(runs)
     limit = math.inf
     # The steady state depends on the limit, though weakly.
     for _ in range(3 if study.problem.start == "steady" else 1):
         records = _pilot(study, reach * arl, runs, limit)
-        limit = _usable(records.clear_of_ties(records.least_limit(arl)))
+        limit = _usable(records.least_limit(arl))
     lengths, horizon = records.lengths(limit), int(records.time.max())
     needed = study.runs_needed(lengths, study.width * float(lengths.mean()))
     if (records.value[records.beaten <= limit] == np.inf).any():
@@ -61,49 +68,36 @@ def _for_arl(study: Study, arl: float) -> tuple[float, GeometricTail]:
         return limit, study.run_length(limit)
     if not study.common_runs and needed > runs:
         margin = min(1 + 4.5 * lengths.std() / lengths.mean() / math.sqrt(runs), reach)
-        span = records.least_limit(arl / margin**2), records.clear_of_ties(records.least_limit(arl * margin))
+        span = records.least_limit(arl / margin**2), records.least_limit(arl * margin)
         horizon = int(100 * lengths.mean() + 2 * horizon)
-        records = study.race(runs, needed, limit, (np.nextafter(span[0], -np.inf), span[1]), horizon)
-        limit = min(records.clear_of_ties(records.least_limit(arl)), span[1])
+        records = study.race(runs, needed, limit, span, horizon)
+        limit = min(records.least_limit(arl), span[1])
     return limit, study.distribution(records.lengths(limit), limit, horizon)
 
 
 def _for_chance(study: Study, chance: float, within: int) -> float:
     """The quantile of the highest score in `within` points."""
-    steady = study.problem.start == "steady"
-    cost = study.width * (within + steady * study.memory)
+    lead = study.memory if study.problem.start == "steady" else 0
     wanted = (1 - chance) / chance / study.precision**2
-    runs = int(max(min(wanted, study.budget / cost, MOST_RUNS), 256))
-    if runs * chance < min(FEWEST_SIGNALS, wanted * chance / 2):
-        if within > 4 * study.memory:
-            return (
-                _for_hazard(study, -math.log1p(-chance) / within)[0]
-                if chance < 0.1 or within > RARE_ARL
-                else _by_peaks(study, chance, within, runs)
-            )
-        window = Window(study.problem, steady * study.memory, within)
-        return _on_ladders(study, window, chance)[0]
-    return _by_peaks(study, chance, within, runs)
-
-
-def _by_peaks(study: Study, chance: float, within: int, runs: int) -> float:
-    def quantile(count: int, settled_at: float) -> float:
-        peaks: Floats = np.concatenate(
-            study.blocks(lambda first, size: study.lanes(first, size, settled_at).peaks(within), 0, count)
-        )
-        limit = float(np.quantile(peaks, 1 - chance, method="higher"))
-        higher = peaks[peaks > limit + 1e-9 * abs(limit)]
-        return _usable((limit + float(higher.min())) / 2 if higher.size else limit)
-
+    runs = int(max(min(wanted, study.budget / (study.width * (within + lead)), MOST_RUNS), FEWEST_RUNS))
+    if study.common_runs:
+        study = study.on_tape(runs, within + lead)
+        runs = study.common_runs or runs
+    if runs < wanted / 2 and runs * chance < FEWEST_SIGNALS:
+        if within > 25 * study.memory and (chance < 0.1 or within > RARE_ARL):
+            return _for_hazard(study, -math.log1p(-chance) / within)[0]
+        if chance < 0.02:
+            return _on_ladders(study, Window(study.problem, lead, within), chance)[0]
     limit = math.inf
-    for _ in range(2 if study.problem.start == "steady" else 0):
-        limit = quantile(max(runs // 8, 256), limit)
-    return quantile(runs, limit)
+    for count in [max(runs // 8, FEWEST_RUNS)] * (2 if lead else 0) + [runs]:
+        limit = _peak_quantile(study, 1 - chance, within, count, limit)
+    return limit
 
 
-def _for_rare_arl(study: Study, arl: float) -> tuple[float, GeometricTail]:
-    limit, hazard, spread = _for_hazard(study, 1 / arl)
-    return limit, GeometricTail(np.ones(1), hazard, spread / hazard if hazard else math.inf)
+def _peak_quantile(study: Study, share: float, within: int, runs: int, settled_at: float) -> float:
+    blocks = study.blocks(lambda first, size: study.lanes(first, size, settled_at).peaks(within), 0, runs)
+    peaks = np.concatenate(blocks)
+    return _usable(clear_of_ties(float(np.quantile(peaks, share, method="higher")), peaks))
 
 
 def _for_hazard(study: Study, hazard: float) -> tuple[float, float, float]:
@@ -114,10 +108,7 @@ def _for_hazard(study: Study, hazard: float) -> tuple[float, float, float]:
 
 def _on_ladders(study: Study, window: Window, chance: float) -> tuple[float, list[Ladder]]:
     if chance < 100 * SMALLEST:
-        raise DesignError(
-            "false signals so rare cannot be simulated",
-            cure="Lower the target, or use a chart with exact run lengths, such as cusum or ewma.",
-        )
+        raise too_rare("false signals so rare cannot be simulated")
     ladders = study.ladders(window, lambda _, reached: reached < chance)
     levels = np.unique(np.concatenate([ladder.rungs[-1][2][:, 1] for ladder in ladders]))
     low, high = -1, len(levels) - 1

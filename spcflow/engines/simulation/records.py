@@ -46,12 +46,15 @@ class Records:
         """The lowest limit at which the mean run length is `arl` or more; infinite if there is none."""
         order = np.argsort(self.beaten)
         place = np.searchsorted(np.cumsum(self.waited[order]), arl * self.runs)
-        return float(self.beaten[order[place]]) if place < len(order) else math.inf
+        return clear_of_ties(float(self.beaten[order[place]]), self.value) if place < len(order) else math.inf
 
-    def clear_of_ties(self, limit: float) -> float:
-        """Halfway to the next record, so that rounding cannot tip a score that takes few values."""
-        higher = self.value[(self.value > limit + 1e-9 * abs(limit)) & np.isfinite(self.value)]
-        return (limit + float(higher.min())) / 2 if higher.size else limit
+
+def clear_of_ties(limit: float, scores: Floats) -> float:
+    """Halfway to the next higher score, so that rounding cannot tip a score that takes few values."""
+    higher = (
+        scores[(scores > limit + 1e-9 * abs(limit)) & np.isfinite(scores)] if math.isfinite(limit) else []
+    )
+    return (limit + float(np.min(higher))) / 2 if len(higher) else limit
 
 
 class Race:

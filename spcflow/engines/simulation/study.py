@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -17,14 +17,15 @@ from spcflow.core.engine import Problem
 from spcflow.core.errors import DesignError
 from spcflow.core.run_length import GeometricTail
 from spcflow.core.sampler import Noise, SeededNoise
-from spcflow.engines.simulation.lanes import Lanes, memory
-from spcflow.engines.simulation.noise import common_noise
+from spcflow.engines.simulation.lanes import LONGEST_MEMORY, Lanes, memory
+from spcflow.engines.simulation.noise import TAPE, common_noise
 from spcflow.engines.simulation.rare import Ladder, Window, climb
 from spcflow.engines.simulation.records import Race, Records
 
 BLOCK = 4096
 """Runs that share a stream of random numbers and a thread, so results don't depend on the cores."""
 PILOT = 1024
+FEWEST_RUNS = 256
 MOST_RUNS = 2**22
 HORIZON = 2**14
 """Points after which a run is cut off, and its chance of a signal is taken to be constant."""
@@ -33,12 +34,15 @@ LADDERS = 16
 Result = TypeVar("Result")
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def in_parallel(work: Callable[[int], Result], numbers: Iterable[int]) -> list[Result]:
     numbers = list(numbers)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if min(cores, len(numbers)) == 1:
+    if min(cores(), len(numbers)) == 1:
         return [work(number) for number in numbers]
-    with ThreadPoolExecutor(cores) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         return list(pool.map(work, numbers))
 
 
@@ -51,7 +55,7 @@ class Study:
     precision: float
     budget: float
     common_runs: int | None = None
-    """If set, always make this many runs, on the same numbers for every chart."""
+    """If set, make just this many runs, on the same numbers for every chart."""
 
     @cached_property
     def memory(self) -> int:
@@ -93,36 +97,49 @@ class Study:
         return Records.join(self.blocks(block, first_run, runs))
 
     def runs_needed(self, lengths: Ints, work_per_run: float) -> int:
-        wanted = (lengths.std() / lengths.mean() / self.precision) ** 2
+        # Where nearly all runs end at once, a small sample hides the few that last.
+        wanted = max(float(lengths.std() / lengths.mean()) ** 2, 0.1) / self.precision**2
         return int(min(1.02 * wanted, self.budget / work_per_run, MOST_RUNS))
 
+    def on_tape(self, runs: float, points: float) -> Study:
+        """With so many common runs of this length, or as many as the tape holds."""
+        return replace(self, common_runs=int(max(min(runs, TAPE / (points * self.width)), FEWEST_RUNS)))
+
     def run_length(self, limit: float) -> GeometricTail:
-        records = self.race(0, self.common_runs or PILOT, limit, (limit, limit), HORIZON)
-        while not self.common_runs and np.mean((lengths := records.lengths(limit)) > HORIZON) < 0.6:
+        lengths = self._common_lengths(limit, self.common_runs) if self.common_runs else self._lengths(limit)
+        return self.distribution(lengths, limit, HORIZON)
+
+    def _common_lengths(self, limit: float, runs: int) -> Ints:
+        room = max(TAPE // (runs * self.width), 1)
+        probe = replace(self, common_runs=32).race(0, 32, limit, (limit, limit), room).lengths(limit)
+        study = self.on_tape(runs, probe.sum() / max(np.sum(probe <= room), 0.1))
+        return study.race(0, study.common_runs or runs, limit, (limit, limit), HORIZON).lengths(limit)
+
+    def _lengths(self, limit: float) -> Ints:
+        records = self.race(0, max(PILOT // self.width, FEWEST_RUNS), limit, (limit, limit), HORIZON)
+        while np.mean((lengths := records.lengths(limit)) > HORIZON) < 0.6:
             # A cut-off run stands for a longer one, so it adds more to the error than its length shows.
-            needed = self.runs_needed(
-                np.where(lengths > HORIZON, 2 * HORIZON, lengths), records.work / records.runs
-            )
-            needed = max(
-                needed, min(int(0.1 / self.precision**2), int(self.budget / records.work * records.runs))
-            )
+            lengths = np.where(lengths > HORIZON, 2 * HORIZON, lengths)
+            needed = self.runs_needed(lengths, records.work / records.runs)
             if needed <= 1.02 * records.runs:
                 break
-            more = self.race(records.runs, max(needed - records.runs, 256), limit, (limit, limit), HORIZON)
-            records = Records.join([records, more])
-        return self.distribution(records.lengths(limit), limit, HORIZON)
+            more = max(needed - records.runs, FEWEST_RUNS)
+            records = Records.join([records, self.race(records.runs, more, limit, (limit, limit), HORIZON)])
+        return records.lengths(limit)
 
     def distribution(self, lengths: Ints, limit: float, horizon: int) -> GeometricTail:
         """The runs' own distribution, continued past the horizon at the late rate of signals."""
         survival = 1 - np.cumsum(np.bincount(lengths))[: horizon + 1] / len(lengths)
-        cut_off = lengths > horizon
+        cut_off, runs = lengths > horizon, float(len(lengths))
+        if self.common_runs:
+            runs = min(runs, TAPE / (float(lengths.mean()) * self.width))
         if not cut_off.any():
-            return GeometricTail(survival, 1.0, float(lengths.std()) / math.sqrt(len(lengths)))
+            return GeometricTail(survival, 1.0, float(lengths.std()) / math.sqrt(runs))
         hazard, spread = self._late_hazard(lengths, limit, horizon)
         if hazard == 0:
             return GeometricTail(survival, 0.0, math.inf)
         completed = np.where(cut_off, horizon + 1 / hazard, lengths)
-        error = math.hypot(completed.std() / math.sqrt(len(lengths)), survival[-1] / hazard * spread)
+        error = math.hypot(completed.std() / math.sqrt(runs), survival[-1] / hazard * spread)
         return GeometricTail(survival, hazard, error)
 
     def _late_hazard(self, lengths: Ints, limit: float, horizon: int) -> tuple[float, float]:
@@ -142,15 +159,14 @@ class Study:
         return hazard_of(ladders, window, limit)
 
     def steady_window(self, age: int = 0) -> Window:
+        if self.memory > LONGEST_MEMORY:
+            raise too_rare("this chart signals too seldom, and forgets too slowly, to be simulated")
         return Window(self.problem, self.memory, 3 * self.memory, age)
 
     def ladders(self, window: Window, enough: Callable[[float, float], bool]) -> list[Ladder]:
         """Independent subset simulations, whose scatter gives the error."""
         if self.problem.setting.process.counts:
-            raise DesignError(
-                "this chart signals too seldom on these counts to be simulated",
-                cure=f"Ask for an arl0 under {HORIZON:,}, or use a chart with exact run lengths.",
-            )
+            raise too_rare("this chart signals too seldom on these counts to be simulated")
 
         def ladder(number: int, count: int) -> Ladder:
             return climb(window, count, (self.seed, number, 0, 1), enough)
@@ -158,6 +174,13 @@ class Study:
         scout = ladder(LADDERS, 64)
         count = min(self.budget / (LADDERS * 3 * len(scout.rungs)), 2**22) / window.numbers
         return in_parallel(lambda number: ladder(number, int(min(max(count, 64), 2**14))), range(LADDERS))
+
+
+def too_rare(message: str) -> DesignError:
+    return DesignError(
+        message,
+        cure=f"Ask for an arl0 under {HORIZON:,}, or use a chart with exact run lengths, such as cusum.",
+    )
 
 
 def hazard_of(ladders: list[Ladder], window: Window, limit: float) -> tuple[float, float]:
