@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import tzinfo
 from functools import lru_cache
 from typing import Annotated, Any
@@ -23,6 +23,7 @@ TOPIC = "topic"
 _TIME_KEYS = ("timestamp", "time", "ts")
 _REMEMBERED = 50_000
 _MAX_NOTES = 200
+_LONGEST_NAME = 500
 
 
 def _dotted(path: str) -> str:
@@ -41,6 +42,8 @@ def flatten(document: object, prefix: str = "") -> dict[str, object]:
     """
     if not isinstance(document, dict | list):
         return {prefix[:-1]: document}
+    if len(prefix) > _LONGEST_NAME:  # Every leaf repeats it, so a small message could fill the memory.
+        raise ValueError(f"it has a path of more than {_LONGEST_NAME} characters")
     leaves: dict[str, object] = {}
     for key, item in document.items() if isinstance(document, dict) else enumerate(document):
         leaves.update(flatten(item, f"{prefix}{key}."))
@@ -61,6 +64,8 @@ def read_number(value: object) -> float | None:
 
 
 def read_label(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
     # JSON can carry half a surrogate pair, which no store or terminal takes.
     return json.dumps(value) if isinstance(value, bool) else str(value).encode(errors="replace").decode()
 
@@ -141,12 +146,14 @@ class MessageReader(Gatherer):
     """Gathers the wanted parts of messages into batches.
 
     A value's full name is `topic/tag/path`, less what it lacks. A monitor may leave out leading parts.
+    Patterns pass over the `bookkeeping` keys, such as a row's id.
     """
 
-    def __init__(self, layout: MessageSource, wanted: Wanted) -> None:
+    def __init__(self, layout: MessageSource, wanted: Wanted, bookkeeping: Collection[str] = ()) -> None:
         super().__init__()
         self._layout = layout
         self._wanted = wanted
+        self._bookkeeping = bookkeeping
         self._patterns = tuple(filter(is_pattern, wanted.fields))
         self._zone = layout.zone()
         self._good = frozenset(map(fold, layout.good))
@@ -170,6 +177,9 @@ class MessageReader(Gatherer):
         values: dict[str, float] = {}
         labels = {name: topic for name in self._wanted.labels if topic and fold(name) == TOPIC}
         for path, value in record.items():
+            if len(stem) + len(path) > _LONGEST_NAME:
+                self.note(f"values whose names have more than {_LONGEST_NAME} characters are skipped")
+                continue
             fields, texts = self._route(stem, path)
             if texts and good and value is not None:
                 labels.update(dict.fromkeys(texts, read_label(value)))
@@ -207,7 +217,8 @@ class MessageReader(Gatherer):
         names = _endings(stem if is_value and stem else f"{stem}/{path}".removeprefix("/"))
         spellings = dict.fromkeys([*names, *_endings(f"{stem}/{path}"), f"$.{path}"])
         fields = [name for name in spellings if self._wanted.names(name)]
-        if not any(matches(name, self._patterns) for name in fields):
+        is_reading = is_value or not (self._layout.tag or path in self._bookkeeping)
+        if is_reading and not any(matches(name, self._patterns) for name in fields):
             fields += [name for name in names if matches(name, self._patterns)][:1]
         for name in fields:
             self._watch_for_mixing(name, names[0])

@@ -51,7 +51,8 @@ def read_moment(stamp: object) -> datetime | float:
             return datetime.fromisoformat(str(stamp).strip())
         except ValueError:
             return math.nan
-    return number / ticks_per_second(number) if abs(number) < 1e20 else math.nan
+    # Beyond these bounds a time could not be written as a date.
+    return number / ticks_per_second(number) if -1e10 < number < 1e20 else math.nan
 
 
 def read_time(stamp: object, zone: tzinfo) -> float:

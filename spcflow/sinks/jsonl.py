@@ -60,7 +60,8 @@ class _Appender(Writer):
     def send(self, events: Sequence[Event]) -> None:
         try:
             if self._path.is_char_device() or self._path.is_fifo():
-                self._path.write_bytes(_encode(events))
+                if events:
+                    self._path.write_bytes(_encode(events))
             else:
                 self._append(events)
         except (OSError, self._ids.Error) as error:

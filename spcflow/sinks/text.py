@@ -1,10 +1,9 @@
 """An event as text, for people and for programs."""
 
 import json
-import math
-from collections.abc import Mapping
 
 from spcflow.core.event import Event
+from spcflow.core.strict_json import finite
 
 
 def printable(text: str) -> str:
@@ -28,14 +27,6 @@ def facts(event: Event) -> dict[str, str]:
     return {key: printable(str(value)) for key, value in event.to_json().items() if value not in (None, "")}
 
 
-def _finite(value: object) -> object:
-    if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def as_json(event: Event) -> str:
     """Strict JSON in ASCII, on one line."""
-    return json.dumps(_finite(event.to_json()))
+    return json.dumps(finite(event.to_json()))

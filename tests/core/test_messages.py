@@ -54,6 +54,16 @@ def test_timestamps(stamp):
     assert read([("a", {"Timestamp": stamp, "x": 1})], timezone="Europe/Oslo").times.tolist() == [NOON]
 
 
+def test_beside_a_tag_a_pattern_takes_only_the_value():
+    assert read([("", {"name": "TI_1", "value": 1, "site": 7})], tag="name").fields == ("TI_1",)
+
+
+def test_names_are_bounded():
+    with pytest.raises(ValueError, match="path of more than"):
+        read([("", {"k" * 501: [1, 2]})])
+    assert "skipped" in read([("t" * 501, 1)]).notes[0]
+
+
 def test_a_small_number_called_time_is_a_measurement():
     assert read([("", {"time": 3.5})]).fields == ("time",)
 

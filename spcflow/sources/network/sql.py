@@ -54,6 +54,10 @@ class Sql(Database, MessageSource):
     def live(self) -> bool:
         return self.follow
 
+    @property
+    def has_history(self) -> bool:
+        return True
+
     def read(self, context: SourceContext) -> Iterator[Batch]:
         from spcflow.sources.network.sql_poller import poll
 

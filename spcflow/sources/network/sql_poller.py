@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from spcflow.core.batch import Batch, Clock
 from spcflow.core.errors import DataError, UnavailableError
-from spcflow.core.messages import MessageReader, guess_time_key
+from spcflow.core.messages import Gatherer, MessageReader, guess_time_key
 from spcflow.core.source import SourceContext
 from spcflow.core.times import EARLIEST_EPOCH, read_moment, read_time
 from spcflow.sources.network.pacing import polls
@@ -77,29 +77,42 @@ class _Poller:
             self._mark, self._taken = restore(cursor["mark"]), Counter(cursor["taken"])
 
     def read(self) -> Iterator[Batch]:
-        yield MessageReader(self._source, self._context.wanted).take()
+        news = Gatherer()
+        yield news.take()
+        # A command that keeps no state has come for the history, and does not wait for it.
+        lag = self._source.lag if self._source.follow and self._context.identity else 0
         for _ in polls(self._context, self._source.interval):
-            self._look()
-            more = self._settled is not None
-            while more and not self._context.stop.is_set():
-                limit = self._taken.total() + PAGE
-                page = self._rows.between(self._mark, self._settled, limit)
-                if new := self._unseen(page):
-                    yield self._batch(new)
-                more = len(page) == limit and self._settled is not None
+            if not self._look(lag) and self._has_gone_back():
+                name = self._rows.watermark
+                news.note(f"every row is before {name} = {self._mark}, where we stopped. Was '{name}' reset?")
+                if (batch := news.take()).notes:
+                    yield batch
+            yield from self._pages()
             if not self._source.follow:
                 return
+            lag = self._source.lag
 
-    def _look(self) -> None:
+    def _look(self, lag: float) -> bool:
+        """Whether there are rows at or past the watermark."""
         if self._stray is not None and not self._is_stray(self._stray):
             self._stray = None
-        now = monotonic()
         if (newest := self._rows.newest(self._mark, self._stray)) is not None:
             self._sightings.append((monotonic(), newest))
-        while self._sightings and (
-            not self._source.follow or self._sightings[0][0] + self._source.lag <= now
-        ):
+        while self._sightings and self._sightings[0][0] + lag <= monotonic():
             self._settled = self._sightings.popleft()[1]
+        return newest is not None
+
+    def _has_gone_back(self) -> bool:
+        return self._mark is not None and self._rows.newest(None, self._mark) is not None
+
+    def _pages(self) -> Iterator[Batch]:
+        while self._settled is not None and not self._context.stop.is_set():
+            limit = self._taken.total() + PAGE
+            page = self._rows.between(self._mark, self._settled, limit)
+            if new := self._unseen(page):
+                yield self._batch(new)
+            if len(page) < limit:
+                return
 
     def _unseen(self, page: list[Row]) -> list[Row]:
         known, new = self._taken.copy(), []
@@ -140,7 +153,8 @@ class _Poller:
             self._clock = "counter" if moment < EARLIEST_EPOCH else "utc"
         else:
             self._clock = "utc" if moment.tzinfo or self._source.timezone else "local"
-        return MessageReader(self._source.model_copy(update={"time": column}), self._context.wanted)
+        layout = self._source.model_copy(update={"time": column})
+        return MessageReader(layout, self._context.wanted, {self._rows.watermark, *self._rows.key})
 
     def _digest(self, row: Row) -> str:
         values = [row[name] for name in self._rows.key or row]

@@ -64,7 +64,7 @@ def test_conformance_with_equal_times_across_pages(database, options, monkeypatc
 def test_a_late_commit_takes_its_place(database, watermark, monkeypatch):
     clock, looks, look = [0.0], [], sql_poller._Poller._look
     monkeypatch.setattr(sql_poller, "monotonic", lambda: clock[0])
-    monkeypatch.setattr(sql_poller._Poller, "_look", lambda self: looks.append(look(self)))
+    monkeypatch.setattr(sql_poller._Poller, "_look", lambda *given: looks.append(look(*given)))
     with database.connect() as slow:
         slow.execute(INSERT, (second(1), 1))
         database.execute(INSERT, [(second(2), 2)])
@@ -92,6 +92,28 @@ def test_a_row_from_the_far_future_hides_no_others(database):
         database.execute(INSERT, [(second(1), 2)])
         assert read.until("flow", 2) == [1, 2]
     assert "future" in notes(read)
+
+
+def test_a_watermark_that_starts_again_is_noted(database):
+    database.execute(INSERT, [(NOON, 1), (NOON, 2)])
+    with reading(sql(database, watermark="id"), "flow") as read:
+        read.until("flow", 2)
+        database.execute("TRUNCATE lab RESTART IDENTITY")
+        database.execute(INSERT, [(NOON, 3)])
+        assert "Was 'id' reset?" in read.next().notes[0]
+
+
+def test_a_pattern_passes_over_the_key(database):
+    database.execute(INSERT, [(NOON, 1)])
+    with reading(sql(database), "*") as read:
+        read.until("flow", 1)
+    assert read.batches[-1].fields == ("flow",)
+
+
+def test_history_is_not_held_back(database):
+    database.execute(INSERT, [(NOON, 1)])
+    with reading(sql(database, lag="1h"), "flow", identity="") as read:
+        assert read.until("flow", 1) == [1]
 
 
 def test_a_query_cannot_write(database):
