@@ -38,7 +38,7 @@ class NeedsExtra(Options):
 @contextmanager
 def reaching(place: str, *errors: type[Exception]) -> Iterator[None]:
     """Report `OSError` and these `errors` as an outage of `place`."""
-    outages = (OSError, *errors)
+    outages: tuple[type[Exception], ...] = (OSError, *errors)
     try:
         yield
     except outages as error:

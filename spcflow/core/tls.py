@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Self
 
-from pydantic import BeforeValidator, Field, SecretStr, TypeAdapter, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, TypeAdapter, model_validator
 
 from spcflow.core.options import Options, SpecPath
 
@@ -13,26 +14,33 @@ if TYPE_CHECKING:
     from ssl import SSLContext
 
 
+def _existing(path: Path) -> Path:
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}. Paths are relative to the spec")
+    return path
+
+
+KeyFile = Annotated[SpecPath, AfterValidator(_existing)]
+"""A certificate or a key."""
+
+
 class Tls(Options):
     """Certificates, as PEM files. They are read anew for each connection, so they can be renewed."""
 
-    ca: SpecPath | None = Field(
+    ca: KeyFile | None = Field(
         None,
         description="The authorities that vouch for the other side. A client's default is the system's; "
         "with this, a listener demands a client certificate.",
     )
-    cert: SpecPath | None = Field(None, description="Our own certificate.")
-    key: SpecPath | None = Field(None, description="Its private key, unless `cert` holds that too.")
+    cert: KeyFile | None = Field(None, description="Our own certificate.")
+    key: KeyFile | None = Field(None, description="Its private key, unless `cert` holds that too.")
     key_password: SecretStr | None = Field(None, description="The password of an encrypted key.")
     verify: bool = Field(True, description="Whether a client checks the server's certificate and name.")
 
     @model_validator(mode="after")
-    def _has_its_files(self) -> Self:
+    def _has_its_certificate(self) -> Self:
         if self.key and not self.cert:
             raise ValueError("'key' needs 'cert', the certificate that it belongs to")
-        for path in (self.ca, self.cert, self.key):
-            if path and not path.is_file():
-                raise ValueError(f"there is no file {path}. Paths are relative to the spec")
         return self
 
     def client(self) -> SSLContext:

@@ -8,8 +8,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, field_va
 
 from spcflow.core.batch import Batch
 from spcflow.core.connector import NeedsExtra
-from spcflow.core.options import Duration, Options, SpecPath
+from spcflow.core.options import Duration, Options
 from spcflow.core.source import Source, SourceContext
+from spcflow.core.tls import KeyFile
 
 
 def _node_id(node: str) -> str:
@@ -38,10 +39,10 @@ class Security(Options):
         "Basic256Sha256", description="The security policy."
     )
     mode: Literal["Sign", "SignAndEncrypt"] = Field("SignAndEncrypt", description="The security mode.")
-    cert: SpecPath = Field(description="Our certificate, which the server must trust.")
-    key: SpecPath = Field(description="Its private key.")
+    cert: KeyFile = Field(description="Our certificate, which the server must trust.")
+    key: KeyFile = Field(description="Its private key.")
     key_password: SecretStr | None = Field(None, description="The password of an encrypted key.")
-    server_cert: SpecPath = Field(description="The server's certificate. No other server is trusted.")
+    server_cert: KeyFile = Field(description="The server's certificate. No other server is trusted.")
 
 
 class OpcUa(NeedsExtra, Source):

@@ -26,9 +26,12 @@ if TYPE_CHECKING:
     from spcflow.sources.network.opcua import OpcUa, Security
 
 Result = TypeVar("Result")
+Change = tuple[str, Any, float | None]
+"""A field, its DataValue, and when that came."""
 
 RETRY_SECONDS = 30.0
 """How often nodes that the server refused are asked for again."""
+_CLOCK_SLACK = 60.0
 _WAITING = 50_000
 _NODES_A_REQUEST = 500
 # A value from a queue that overflowed has these bits set in its status (OPC 10000-4, StatusCode).
@@ -43,10 +46,11 @@ class Session:
         self._source, self._context = source, context
         self._readings = Readings(context.wanted)
         self._wanted = self._readings.choose(source.nodes)
-        self._inbox: Inbox[tuple[str, Any, float | None]] = Inbox(_WAITING)
+        self._inbox: Inbox[Change] = Inbox(_WAITING)
         self._names: dict[Any, list[str]] = {}
         self._last: dict[str, float] = {}
         self._dropped: str | None = None
+        self._listening = False
         self._loop = asyncio.new_event_loop()
         self._client = Client(source.url, source.timeout, watchdog_intervall=source.timeout)
         self._client.name = self._client.description = "spcflow"
@@ -92,18 +96,27 @@ class Session:
         )
         refused = self._call(self._subscribe(subscription, self._wanted))
         asyncio.run_coroutine_threadsafe(self._report(self._watch(subscription, refused)), self._loop)
+        self._listening = True
         yield self._readings.take()
-        for changes in self._inbox.drain(self._context.stop):
-            for name, data, arrival in changes:
-                value = self._value(name, data)
-                if arrival is not None:  # A refused node gets a note, but has no sample.
-                    self._readings.add(self._time(name, data, arrival), {name: value})
+        try:
+            yield from map(self._batch, self._inbox.drain(self._context.stop))
+        except UnavailableError:
+            # Silence now no longer means "unchanged", so no monitor may go on holding the last value.
+            self._readings.add(math.nan, dict.fromkeys(self._last))
             yield self._readings.take()
+            raise
+
+    def _batch(self, changes: list[Change]) -> Batch:
+        for name, data, arrival in changes:
+            value = self._value(name, data)
+            if arrival is not None:  # A refused node gets a note, but has no sample.
+                self._readings.add(self._time(name, data, arrival), {name: value})
+        return self._readings.take()
 
     def datachange_notification(self, node: Any, _: object, change: Any) -> None:
         """Called by asyncua."""
         for name in self._names[node.nodeid]:
-            self._inbox.put((name, change.monitored_item.Value, time.time()))
+            self._inbox.put((name, change.monitored_item.Value, time.time()), wait=self._listening)
 
     def status_change_notification(self, change: Any) -> None:
         """Called by asyncua when the server drops the subscription."""
@@ -128,11 +141,12 @@ class Session:
             stamp for stamp in (data.SourceTimestamp, data.ServerTimestamp) if stamp and stamp.year > 1970
         )
         moment = read_time(next(stamps, arrival), self._source.zone())
-        # A change of status may come with the time of the value before it.
-        self._last[name] = max(
-            self._last.get(name, -math.inf) + 1e-6, arrival if math.isnan(moment) else moment
-        )
-        return self._last[name]
+        moment = arrival if math.isnan(moment) else moment
+        # A change of status may carry the time of the value before it, or that of another clock.
+        if 0 <= (last := self._last.get(name, -math.inf)) - moment < _CLOCK_SLACK:
+            moment = last + 1e-6
+        self._last[name] = moment
+        return moment
 
     async def _connect(self) -> None:
         source = self._source

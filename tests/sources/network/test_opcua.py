@@ -1,5 +1,6 @@
 import asyncio
 import math
+import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -8,7 +9,11 @@ from asyncua.crypto.cert_gen import setup_self_signed_certificate
 from asyncua.crypto.permission_rules import User, UserRole
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
+from spcflow.design.pipeline import design_monitor
+from spcflow.monitor.station import Station
+from spcflow.registry import default_registry
 from spcflow.sources.network import opcua_session
+from spcflow.spec.loader import monitor_spec
 from tests.servers import OpcUa
 from tests.sources.network.helpers import expect_outage, labels, notes, nulls, reading, source, times
 
@@ -110,6 +115,39 @@ def test_a_restart_of_the_server(plc, mode):
     plc.write("Flow", 2.0)
     with reading(opcua(plc, mode=mode), "Flow") as read:
         assert read.until("Flow", 1) == [2]
+
+
+def test_no_value_is_held_through_an_outage(plc):
+    block = {
+        "field": "Flow",
+        "every": "1s",
+        "resample": "hold",
+        "model": {"type": "iid", "mean": 1, "sigma": 1},
+    }
+    station, now = Station({"flow": monitor_spec(block)}, default_registry(), live=True), time.time()
+    (request,) = station.take_requests()
+    station.adopt(request, design_monitor(request.spec, None).plan)
+
+    def missing_after(batches, start, end):
+        for batch in batches:
+            station.feed(batch, now + start)
+        station.advance(now + end)
+        return station.summaries()["flow"].missing
+
+    with reading(opcua(plc), "Flow") as read:
+        read.until("Flow", 1)
+        assert missing_after(read.batches, 0, 10) == 0
+        read.batches.clear()
+        plc.stop()
+        try:
+            expect_outage(read)
+        finally:
+            plc.start()
+    assert 9 <= missing_after(read.batches, 10, 20) <= 12
+    with reading(opcua(plc), "Flow") as read:
+        read.until("Flow", 1)
+    assert 9 <= missing_after(read.batches, 20, 40) <= 12
+    assert station.summaries()["flow"].samples > 35
 
 
 def test_encryption_and_credentials(plc, certificates):
