@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections import Counter
 from typing import TYPE_CHECKING, Self
 
 from spcflow.cli.common import console
@@ -24,6 +25,7 @@ class Progress(Observer):
 
     def __init__(self, shown: bool) -> None:
         self.first_alarms: dict[str, Event] = {}
+        self.raised: Counter[str] = Counter()
         self.promises: dict[str, float] = {}
         """The in-control ARL of each monitor that this run designed."""
         self.notes: dict[str, tuple[str, ...]] = {}
@@ -59,6 +61,7 @@ class Progress(Observer):
         for event in outcome.events:
             if event.type == "raised":
                 self.first_alarms.setdefault(event.monitor, event)
+                self.raised[event.monitor] += 1
 
     def _show_designs(self) -> None:
         count = f"{self._designed:,} of {self._requested:,}"

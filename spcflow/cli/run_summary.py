@@ -30,6 +30,10 @@ def close(spec: Spec, result: Result, tally: Progress, *, as_json: bool, as_log:
     elif any(summary.samples for summary in summaries.values()) and not as_json:
         _print_summary(spec, result, tally)
     errors = {name: summary.error for name, summary in summaries.items() if summary.error}
+    if not result.stopped and not result.errors:
+        started = {spec.entry_of(name) for name in summaries}
+        unused = [name for name, entry in spec.monitors.items() if entry.source and name not in started]
+        errors |= dict.fromkeys(unused, "nothing was monitored. 'spcflow validate' checks the fields' names.")
     faults = [
         f"{spec.locate(names[0], InputError(error))}{_likewise(names)}"
         for error, names in _by_text(errors).items()
@@ -60,7 +64,8 @@ def _print_summary(spec: Spec, result: Result, tally: Progress) -> None:
 
 
 def _row(name: str, summary: Summary, tally: Progress) -> dict[str, object]:
-    first = tally.first_alarms.get(name)
+    # The counts go back to the monitor's start, so after a restart its first alarm is not known here.
+    first = tally.first_alarms.get(name) if tally.raised[name] == summary.alarms else None
     when = (
         f"sample {first.index}"
         if first and first.time is None

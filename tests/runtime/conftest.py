@@ -1,9 +1,12 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
-from spcflow.runtime import tasks
+from spcflow.runtime import designer, tasks
 from spcflow.runtime.store.database import Database
 from spcflow.runtime.store.ledger import Ledger
 from spcflow.runtime.store.reader import Reader
+from tests.runtime.plant import FileFeed, Site
 
 
 @pytest.fixture
@@ -22,3 +25,19 @@ def reader(ledger, tmp_path):
 def quick_retries(monkeypatch):
     monkeypatch.setattr(tasks, "FIRST_DELAY", 0.002)
     monkeypatch.setattr(tasks, "LONGEST_DELAY", 0.02)
+
+
+@pytest.fixture
+def threaded_designs(monkeypatch):
+    """Saves a daemon in this process the seconds that its design processes take to start."""
+    monkeypatch.setattr(designer, "design_pool", ThreadPoolExecutor)
+
+
+@pytest.fixture
+def feed(tmp_path):
+    return FileFeed(tmp_path / "plant.csv")
+
+
+@pytest.fixture
+def site(tmp_path, feed):
+    return Site(tmp_path, sources={"plant": feed.source})
