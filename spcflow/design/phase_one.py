@@ -39,7 +39,7 @@ class Cleaned:
 def fit_around_outliers(model: Model, baseline: Baseline, thorough: bool) -> Cleaned:
     """Estimate the model and the outliers in turn, until they agree (Chen and Liu, JASA 1993).
 
-    Unless `thorough`, only gross spikes are sought, and heavy tails are left as they are.
+    Unless `thorough`, only gross spikes and jumps are sought, and heavy tails are left as they are.
     """
     wild = _wild(baseline.values)
     baseline = _without(baseline, wild, Process())
@@ -66,13 +66,15 @@ def _wild(values: Floats) -> list[Outlier]:
 
 
 def _alternate(model: Model, first: Cleaned, process: Process, thorough: bool) -> Cleaned:
-    count = int(np.isfinite(first.baseline.values).sum())
+    present = first.baseline.values[np.isfinite(first.baseline.values)]
+    # One step of a coarse scale is no outlier, however seldom it is taken.
+    count, least = len(present), float(min(np.diff(np.unique(present)), default=0.0)) / 2
     # A clean baseline then has one chance in twenty of a false find of each kind.
     critical = float(-special.stdtrit(count - 2, 0.025 / count))
     current, tried = first, False
     for _ in range(_ROUNDS):
         search = Search(
-            noise_of(current.fit.model, first.baseline), process, critical, thorough, current.outliers
+            noise_of(current.fit.model, first.baseline), process, critical, least, thorough, current.outliers
         )
         found = search.outliers if thorough else _gross(search.outliers, search.errors, critical)
         settled = [(o.kind, o.row) for o in found] == [(o.kind, o.row) for o in current.outliers]
@@ -98,7 +100,7 @@ def _gross(outliers: Sequence[Outlier], errors: Floats, critical: float) -> list
     Student's t. Limits fitted without the tails of a t would be too tight.
     """
     sizes = np.array([abs(outlier.t) for outlier in outliers])
-    if not len(sizes) or sizes.max() < max(GROSS, critical + 0.7):
+    if not 0 < len(sizes) <= max(len(errors) / 10, 1) or sizes.max() < max(GROSS, critical + 0.7):
         return []
     every = np.append(errors, sizes)
     share = len(sizes) / len(every)
@@ -107,7 +109,7 @@ def _gross(outliers: Sequence[Outlier], errors: Floats, critical: float) -> list
         math.log(1 - share) - math.log(2 * math.pi * math.e * max(np.mean(errors**2), 1e-6)) / 2
     )
     student, freedom, scale = max(_student(every, freedom) for freedom in (2, 3, 4, 6, 9, 15))
-    if share <= 0.1 and core + strays > student + _CONVINCING:
+    if core + strays > student + _CONVINCING:
         return list(outliers)
     far = -special.stdtrit(max(freedom, 3), 0.005 / len(every)) * max(scale, 0.7)
     return [outlier for outlier in outliers if abs(outlier.t) > far]

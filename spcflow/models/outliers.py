@@ -15,7 +15,7 @@ from typing import Literal
 import numpy as np
 from scipy.ndimage import maximum_filter, maximum_filter1d
 
-from spcflow.core.arrays import Floats
+from spcflow.core.arrays import Bools, Floats
 from spcflow.core.filter import Filter
 from spcflow.core.process import Process
 from spcflow.models.likelihood import Likelihood, polynomials
@@ -49,16 +49,18 @@ def robust_deviation(errors: Floats, least: float = 0.0) -> float:
     sizes = np.abs(errors)
     deviation = max(float(np.quantile(sizes, 0.7)) / 1.036, least, 1e-300)
     for _ in range(5):
-        deviation = max(math.sqrt(float(np.mean(sizes[sizes <= 3 * deviation] ** 2)) / 0.973), least, 1e-300)
+        core = sizes[sizes <= 3 * deviation] / deviation
+        deviation = max(deviation * math.sqrt(float(np.mean(core**2)) / 0.973), least, 1e-300)
     return deviation
 
 
 class Search:
     """Finds what stands out from a process, the plainest first, until no t-value exceeds `critical`.
 
-    Spikes are taken out of the series at once, many in a pass. Lasting changes, if they are sought, are
-    regressors whose sizes are estimated together. Additive outliers among the `suspects` are taken out from
-    the start, since a patch of them is hard to tell from shocks.
+    Spikes are taken out of the series at once, many in a pass. Lasting changes are regressors whose sizes
+    are estimated together; unless `thorough`, one is sought only where it may explain a spike better.
+    Additive outliers and level shifts among the `suspects` are out from the start, and then judged anew.
+    `least` is a floor under the errors' standard deviation.
     """
 
     def __init__(
@@ -66,20 +68,20 @@ class Search:
         values: Floats,
         process: Process,
         critical: float,
-        lasting: bool,
+        least: float,
+        thorough: bool,
         suspects: Sequence[Outlier] = (),
     ) -> None:
         self._values, self._process, self._critical = values.copy(), process, critical
-        # One step of a coarse scale is no outlier, however seldom it is taken.
-        self._least = float(min(np.diff(np.unique(values[np.isfinite(values)])), default=0.0)) / 2
+        self._least = least
         self._spikes = [suspect for suspect in suspects if suspect.kind == "additive"]
         self._whole = values.copy()
         """The series with its additive outliers left in."""
         self._values[[spike.row for spike in self._spikes]] = np.nan
-        self._changes: list[Outlier] = []
+        self._changes = [suspect for suspect in suspects if suspect.kind == "level_shift"]
         self._measure()
         for _ in range(_MOST_PASSES):
-            if len(self.outliers) > len(values) // 5 or not self._take(lasting):
+            if len(self.outliers) > len(values) // (5 if thorough else 10) or not self._take(thorough):
                 break
             self._measure()
         self._prune()
@@ -117,7 +119,7 @@ class Search:
         self._ordinary[[outlier.row for outlier in self.outliers]] = False
         self._deviation = robust_deviation(self._errors[self._ordinary], self._least)
 
-    def _take(self, lasting: bool) -> bool:
+    def _take(self, anywhere: bool) -> bool:
         """Take out the plainest change, or else the plainest spikes. False if there is nothing to take."""
         length, information = len(self._values), self._information()
         additive = self._pull / np.sqrt(information) / self._deviation * self._ordinary
@@ -128,7 +130,8 @@ class Search:
         patch = maximum_filter1d(np.abs(additive), 5) > self._critical
         innovational[patch & (beside > np.maximum(0.4 * np.abs(innovational), self._critical))] = 0.0
         plain = np.maximum(np.abs(additive), np.abs(innovational))
-        change = self._best_change() if lasting else None
+        near = np.abs(np.arange(length) - plain.argmax()) <= 2
+        change = self._best_change(self._ordinary & (anywhere or near & (plain.max() > self._critical)))
         if change and change.t > plain.max() / 1.001 and self._stands_out(change, self._changes):
             self._changes.append(change)
             return True
@@ -157,10 +160,10 @@ class Search:
         """Entry k is `v'Qv` for a pattern that is followed by k samples."""
         return np.cumsum((self._process.whitening * pattern).impulse_response(len(self._values)) ** 2)
 
-    def _best_change(self) -> Outlier | None:
+    def _best_change(self, allowed: Bools) -> Outlier | None:
         """The likeliest level shift and temporary change are placed roughly, and then judged exactly."""
         span = self._likelihood.span
-        rows = np.flatnonzero(self._ordinary[: span.stop - 1])
+        rows = np.flatnonzero(allowed[: span.stop - 1])
         rows = rows[rows > span.start + 1]
         if not len(rows):
             return None
