@@ -39,7 +39,10 @@ _OVERFLOW = 0x480
 
 
 class Session:
-    """asyncua runs in a thread of its own, so that the session lives on while the monitors are behind."""
+    """asyncua runs in a thread of its own, so that the session lives on while the monitors are behind.
+
+    The cursor holds the last time of each field that an outage has made missing.
+    """
 
     def __init__(self, source: OpcUa, context: SourceContext) -> None:
         silence("asyncua")
@@ -49,6 +52,7 @@ class Session:
         self._inbox: Inbox[Change] = Inbox(_WAITING)
         self._names: dict[Any, list[str]] = {}
         self._last: dict[str, float] = {}
+        self._cut_off: dict[str, float] = dict(context.cursor or {})
         self._dropped: str | None = None
         self._listening = False
         self._loop = asyncio.new_event_loop()
@@ -103,15 +107,18 @@ class Session:
         except UnavailableError:
             # Silence now no longer means "unchanged", so no monitor may go on holding the last value.
             self._readings.add(math.nan, dict.fromkeys(self._last))
-            yield self._readings.take()
+            yield self._readings.take(cursor=self._cut_off | self._last)
             raise
 
     def _batch(self, changes: list[Change]) -> Batch:
         for name, data, arrival in changes:
             value = self._value(name, data)
             if arrival is not None:  # A refused node gets a note, but has no sample.
-                self._readings.add(self._time(name, data, arrival), {name: value})
-        return self._readings.take()
+                moment = self._time(name, data, arrival)
+                # A value that outlasted an outage holds again. With its old time it would be set aside.
+                unchanged = moment <= self._cut_off.pop(name, -math.inf)
+                self._readings.add(math.nan if unchanged else moment, {name: value})
+        return self._readings.take(cursor=dict(self._cut_off))
 
     def datachange_notification(self, node: Any, _: object, change: Any) -> None:
         """Called by asyncua."""

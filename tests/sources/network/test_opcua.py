@@ -144,7 +144,7 @@ def test_no_value_is_held_through_an_outage(plc):
         finally:
             plc.start()
     assert 9 <= missing_after(read.batches, 10, 20) <= 12
-    with reading(opcua(plc), "Flow") as read:
+    with reading(opcua(plc), "Flow", cursor=read.cursor) as read:
         read.until("Flow", 1)
     assert 9 <= missing_after(read.batches, 20, 40) <= 12
     assert station.summaries()["flow"].samples > 35
