@@ -5,12 +5,15 @@ binomial, with `dispersion` times the variance of the plain law.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
 from spcflow.core.arrays import Floats
 from spcflow.core.process import Counts, Setting
 from spcflow.core.shift import Shift
+
+END_TERMS = 100
 
 
 def sample_sizes(setting: Setting) -> Floats:
@@ -32,7 +35,7 @@ def shifted_rates(setting: Setting, shift: Shift | None, length: int, skip: int 
     if shift is not None:
         unit = 1.0 if shift.unit == "data" else 1 / math.sqrt(setting.sampling.size or 1.0)
         rates += unit * shift.path(setting.process, length, skip)
-    return np.clip(rates, 0.0, 1.0 if counts.family == "binomial" else np.inf)
+    return np.asarray(np.clip(rates, 0.0, 1.0 if counts.family == "binomial" else np.inf))
 
 
 def shifted_dispersion(counts: Counts, shift: Shift | None) -> float:
@@ -85,12 +88,29 @@ def _beta_binomial_tails(rates: Floats, n: int, dispersion: float, low: float, h
     from scipy.special import betaln
 
     a, b = _beta_shapes(rates, np.array(float(n)), dispersion)
-    # Past 60 deviations the terms are lost in rounding, and samples may hold millions of items.
-    reach = 60 * (np.sqrt(dispersion * n * rates * (1 - rates)) + dispersion)
-    tails = np.empty_like(rates)
+    reach = 12 * np.sqrt(dispersion * n * rates * (1 - rates)) + 60 * dispersion
+    tails = np.zeros_like(rates)
     for i, mean in enumerate(n * rates):
-        k = np.arange(max(math.floor(mean - reach[i]), 0), min(math.ceil(mean + reach[i]), n) + 1)
-        k = k[(k <= low) | (k > high)]
-        logs = betaln(k + a[i], n - k + b[i]) - betaln(a[i], b[i]) - betaln(k + 1, n - k + 1)
-        tails[i] = np.exp(logs).sum() / (n + 1)
+        first, last = max(math.floor(mean - reach[i]), 0), min(math.ceil(mean + reach[i]), n)
+        for k, weights in (_summation(first, min(low, last)), _summation(max(high + 1, first), last)):
+            logs = betaln(k + a[i], n - k + b[i]) - betaln(a[i], b[i]) - betaln(k + 1, n - k + 1)
+            tails[i] += weights @ np.exp(logs) / (n + 1)
     return np.minimum(tails, 1.0)
+
+
+def _summation(first: float, last: float) -> tuple[Floats, Floats]:
+    """Points and weights that sum a smooth function over the whole numbers from `first` to `last`.
+
+    Samples may hold millions of items, so the middle of a long sum is an integral, good to six digits.
+    """
+    if last - first < 4 * END_TERMS:
+        return np.arange(first, last + 1.0), np.ones(int(max(last + 1 - first, 0)))
+    ends, half = np.arange(END_TERMS), (last - first + 1) / 2 - END_TERMS
+    nodes, weights = _legendre()
+    points = np.concatenate([first + ends, last - ends, (first + last) / 2 + half * nodes])
+    return points, np.concatenate([np.ones(2 * END_TERMS), half * weights])
+
+
+@cache
+def _legendre() -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(128)

@@ -30,9 +30,13 @@ class Combined(Chart):
 
     @model_validator(mode="after")
     def _limit_has_a_meaning(self) -> Self:
-        if self.limit is not None and any(chart.limit is None for chart in self.charts):
+        if self.limit is not None and not self._given:
             raise ValueError("a combined chart's 'limit' multiplies its members' limits; give each its own")
         return self
+
+    @property
+    def _given(self) -> bool:
+        return all(chart.limit is not None for chart in self.charts)
 
     def _with(self, charts: Iterable[Chart], limit: float | None, kept: Iterable[int] = ()) -> Self:
         changed = self.model_copy(update={"charts": tuple(charts), "limit": limit})
@@ -41,14 +45,14 @@ class Combined(Chart):
 
     def choose_model(self, model: Model, baseline: Baseline | None) -> Model:
         for chart in self.charts:
-            model = chart.choose_model(model, baseline)
+            # One member's given limit does not make the whole a textbook chart.
+            member = chart if self._given else chart.model_copy(update={"limit": None})
+            model = member.choose_model(model, baseline)
         return model
 
     def learn(self, setting: Setting, baseline: Baseline | None) -> Chart:
-        given = all(chart.limit is not None for chart in self.charts)
-        return self._with(
-            (chart.learn(setting, baseline) for chart in self.charts), self.limit or (1.0 if given else None)
-        )
+        learnt = (chart.learn(setting, baseline) for chart in self.charts)
+        return self._with(learnt, self.limit or (1.0 if self._given else None))
 
     def design_parts(self, designer: Designer) -> Chart:
         kept = [number for number, chart in enumerate(self.charts) if chart.limit is not None]

@@ -23,7 +23,7 @@ class Member:
 
     def share(self, score: Floats) -> Floats:
         """Its score on the joint scale."""
-        return CERTAIN * (score > self.limit) if self.kept else score / self.limit
+        return np.where(score > self.limit, CERTAIN, 0.0) if self.kept else score / self.limit
 
     @property
     def reasons(self) -> list[str]:

@@ -58,11 +58,11 @@ class Check:
             steps = np.sign(np.diff(z)) * seen[:, :-1]
             hits = steps[:, 1:] * steps[:, :-1] < 0 if pattern.alternating else steps == pattern.direction
             needed = pattern.n - 1 - pattern.alternating
-            return CERTAIN * (_counts(hits, needed) == needed)
+            return np.asarray(_counts(hits, needed) == needed) * CERTAIN
         reach = np.where(seen, pattern.reach(z), -np.inf)
         if not pattern.scaled:
             hits = reach > pattern.threshold()
-            return CERTAIN * (hits[:, pattern.n - 1 :] & (_counts(hits, pattern.n) >= pattern.m))
+            return np.where(hits[:, pattern.n - 1 :] & (_counts(hits, pattern.n) >= pattern.m), CERTAIN, 0.0)
         return np.minimum(reach[:, pattern.n - 1 :], _ranked(reach, pattern.m, pattern.n)) / pattern.edge
 
 

@@ -51,4 +51,4 @@ def masses(cuts: Floats) -> Floats:
     """The standard normal's probability between neighbouring `cuts`, accurate in both tails."""
     from scipy.special import ndtr
 
-    return np.where(cuts[:-1] > 0, -np.diff(ndtr(-cuts)), np.diff(ndtr(cuts)))
+    return np.asarray(np.where(cuts[:-1] > 0, -np.diff(ndtr(-cuts)), np.diff(ndtr(cuts))))
