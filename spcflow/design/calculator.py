@@ -64,6 +64,9 @@ class Calculator:
         """Without the engines that simulate."""
         return Calculator(tuple(engine for engine in self.engines if not is_random(engine)))
 
+    def simulated(self) -> Calculator:
+        return Calculator(tuple(filter(is_random, self.engines)))
+
     def run_length(self, problem: Problem, limit: float) -> Answer[RunLength]:
         return self._solve(problem, ("run", limit), lambda engine: engine.run_length(problem, limit))
 

@@ -61,7 +61,10 @@ def calibrated(chart: Chart, brief: Brief) -> tuple[Chart, Answer[RunLength]]:
 def _require_reach(scorer: Scorer, brief: Brief) -> None:
     if scorer.widest is None:
         return
-    widest = brief.calculator.rough(0.02).run_length(brief.problem(scorer), scorer.widest).value
+    try:
+        widest = brief.calculator.rough(0.02).run_length(brief.problem(scorer), scorer.widest).value
+    except DesignError:
+        return  # A run that is too long to compute is within reach.
     if brief.target.excess(widest) < 0:
         raise DesignError(
             f"even at its widest limit this chart gives a false signal every {figure(widest.arl)} points, so "

@@ -23,7 +23,6 @@ from spcflow.core.sampler import Sampler, SeededNoise
 from spcflow.core.shift import Shift
 from spcflow.core.structure import Linear
 from spcflow.design.brief import Brief
-from spcflow.design.calculator import Calculator
 from spcflow.design.objective import UNUSABLE
 
 FREE = 16
@@ -43,7 +42,7 @@ def improve_filter(guess: Linear, brief: Brief) -> Filter:
     target = brief.target
     if target.value > LONGEST_ARL or (target.within and target.within / target.value > LONGEST_ARL):
         return guess.filter
-    judge = brief.using(brief.calculator.rough(0.012))
+    judge = brief.using(brief.calculator.simulated().rough(0.012))
     first = min([guess.filter, *_matched_filters(brief)], key=lambda f: _judged(f, guess.sides, judge)[0])
     loss, limit = _judged(first, guess.sides, judge)
     if loss >= UNUSABLE:
@@ -57,7 +56,6 @@ def improve_filter(guess: Linear, brief: Brief) -> Filter:
 def _judged(linear: Filter, sides: Sides, brief: Brief) -> tuple[float, float]:
     """The loss and the limit. All filters are simulated, so that their errors largely cancel."""
     scorer = LinearScorer(linear, brief.setting, sides=sides)
-    brief = brief.using(Calculator(brief.calculator.engines[-1:]))
     try:
         limit = brief.calculator.find_limit(brief.problem(scorer), brief.target).value
         return brief.loss(brief.mixed(brief.shifted(scorer, limit))), limit

@@ -71,15 +71,12 @@ class Objective:
     def has_gradient(self) -> bool:
         return self.given_limit is None and not self.brief.target.within and not self.brief.detect_within
 
-    def with_gradient(self, point: Floats) -> tuple[float, Floats]:
-        """The loss and its gradient, with the limit moving so that the in-control ARL stays put.
+    def gradient(self, point: Floats) -> Floats:
+        """Of the loss at a usable point, with the limit moving so that the in-control ARL stays put.
 
         `dARL1/dx - dARL1/dL (dARL0/dx) / (dARL0/dL)`, over ARL1, for the limit L.
         """
-        loss, brief = self(point), self.brief
-        if loss >= UNUSABLE:
-            return loss, np.zeros(len(point))
-        limit = self._limits[tuple(point.tolist())]
+        brief, limit = self.brief, self._limits[tuple(point.tolist())]
         scorers = [
             self._scorer((point + step).tolist()) for step in NUDGE * np.eye(len(point) + 1, len(point), -1)
         ]
@@ -90,10 +87,10 @@ class Objective:
                 for shift in (None, *brief.shifts)
             )
         except DesignError:
-            return loss, np.zeros(len(point))
+            return np.zeros(len(point))
         mean = np.array([shift.weight for shift in brief.shifts]) @ np.array(shifted)
         rise, quiet_rise = (mean[1:] / mean[0] - 1) / NUDGE, quiet[1:] - quiet[0]
-        return loss, np.nan_to_num(rise[:-1] - rise[-1] * quiet_rise[:-1] / quiet_rise[-1])
+        return np.asarray(np.nan_to_num(rise[:-1] - rise[-1] * quiet_rise[:-1] / quiet_rise[-1]))
 
 
 def first_draft(chart: Chart, setting: Setting) -> Scorer:

@@ -22,6 +22,8 @@ from spcflow.spec.monitor import MonitorSpec
 
 WORTH_A_POOL = 4.0
 """Seconds of work left. A worker takes over one to start and to import scipy."""
+IMPORTS = 2.0
+"""Seconds of the first design that may be imports, and so say nothing of the pace."""
 
 
 class DesignCrashError(DesignError):
@@ -51,18 +53,21 @@ def design_all(requests: Sequence[Job], registry: Registry | None = None) -> Ite
 
 
 def _design_each(jobs: Sequence[Job], registry: Registry | None) -> Iterator[Design | InputError]:
-    can_share = _cores() > 1 and registry in (None, default_registry()) and _workers_can_start()
-    spent = 0.0
+    # A worker knows only the installed plugins.
+    can_share, spent = registry in (None, default_registry()), 0.0
     for done, job in enumerate(jobs):
-        # The first design also pays for the imports, so it is left out of the pace.
-        pace, left = spent / max(done - 1, 1), len(jobs) - done
-        if can_share and left > 1 and spent > 0.25 and pace * left > WORTH_A_POOL:
-            yield from _in_pool(jobs[done:], chunk=max(1, int(0.25 / pace)))
+        if can_share and _repays_a_pool(spent, done, len(jobs) - done):
+            yield from _in_pool(jobs[done:], chunk=max(1, int(0.25 * done / max(spent, 0.25))))
             return
         began = time.process_time()
         design = try_design(job.spec, job.baseline, registry)
-        spent += time.process_time() - began if done else 0.0
+        spent += max(time.process_time() - began - (0 if done else IMPORTS), 0.0)
         yield design
+
+
+def _repays_a_pool(spent: float, done: int, left: int) -> bool:
+    long_enough = left > 1 and spent > 0.25 and spent / done * left > WORTH_A_POOL
+    return long_enough and _cores() > 1 and _workers_can_start()
 
 
 def _in_pool(jobs: Sequence[Job], chunk: int) -> Iterator[Design | InputError]:

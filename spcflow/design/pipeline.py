@@ -65,7 +65,8 @@ class Task:
             method: Method = asked.method if asked.shift or asked.method == "snr" else "all_round"
             chart = set_parameters(chart, self.brief, self.fitted.baseline, method)
         promise = keep_promise(chart, self.brief, self.fitted, asked, gaussian)
-        return replace(self.report(promise.assessment, *notes, *promise.notes), extras=promise.extras)
+        extras = promise.extras | ({"outliers": list(self.fitted.outliers)} if self.fitted.outliers else {})
+        return replace(self.report(promise.assessment, *notes, *promise.notes), extras=extras)
 
     def compare(self, progress: Callable[[str], None] = lambda name: None) -> Comparison:
         """Every installed chart that fits, on the sides that the spec's chart watches."""

@@ -6,11 +6,12 @@ Effort is counted in evaluations, never in seconds, so that a design is the same
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
+from spcflow.core.arrays import Floats
 from spcflow.core.chart import Chart
 from spcflow.core.errors import DesignError
 from spcflow.core.search import Search
@@ -22,6 +23,13 @@ from spcflow.design.objective import UNUSABLE, Objective
 SEARCH_PRECISION = 0.02
 DESCENTS = 3
 """How many of the best starts are improved, where run lengths are exact."""
+GRADIENTS = 16
+"""For all of those together."""
+HOPELESS = 0.5
+"""A start that is this far behind the best loss so far is left alone."""
+FIRST_STEP = 0.4
+SLIGHT = 1e-3
+"""A gain in the loss that is not worth another step."""
 
 
 def tune(chart: Chart, brief: Brief) -> Chart:
@@ -66,11 +74,13 @@ def _minimise(search: Search[Chart], brief: Brief, limit: float | None) -> Seque
         raise objective.failure or DesignError("no parameters suit this chart")
     if len(search.bounds) == 1:
         _along_line(objective, (0.01 if exact else 0.2) / (1 if limit is None else 30), exact)
+    elif search.bounds and exact and objective.has_gradient:
+        steps = GRADIENTS
+        for start in starts[:DESCENTS]:
+            if objective(start) < objective(objective.best) + HOPELESS:
+                steps -= _by_gradient(objective, np.array(start), steps)
     elif search.bounds:
-        improve = _by_gradient if exact and objective.has_gradient else _by_simplex(exact)
-        for start in starts[: DESCENTS if improve is _by_gradient else 1]:
-            if objective(start) < UNUSABLE:
-                improve(objective, start)
+        _by_simplex(objective, starts[0], exact)
     return objective.best
 
 
@@ -87,32 +97,47 @@ def _along_line(objective: Objective, tolerance: float, every_dip: bool) -> None
             minimize_scalar(lambda x: objective([x]), bounds=bounds, options={"xatol": tolerance})
 
 
-def _by_gradient(objective: Objective, start: Sequence[float]) -> None:
+def _by_gradient(objective: Objective, point: Floats, most: int) -> int:
+    """BFGS within the box. Returns how many gradients it took.
+
+    Unlike scipy's, it takes a gradient only where it has moved to, and backs away from unusable points.
+    """
+    low, high = np.array(objective.search.bounds).T
+    inverse, step, before, slight = np.eye(len(point)), np.zeros(len(point)), np.zeros(len(point)), 0
+    for taken in range(1, most + 1):
+        gradient = objective.gradient(point)
+        gradient[((point <= low) & (gradient > 0)) | ((point >= high) & (gradient < 0))] = 0
+        if not gradient.any():
+            return taken
+        if taken == 1:
+            inverse *= FIRST_STEP / np.linalg.norm(gradient)
+        elif (curvature := (gradient - before) @ step) > 0:
+            turn = np.eye(len(point)) - np.outer(step, gradient - before) / curvature
+            inverse = turn @ inverse @ turn.T + np.outer(step, step) / curvature
+        else:
+            inverse *= 2
+        aim = -inverse @ gradient
+        trials = (
+            np.clip(point + aim * share / max(1, np.linalg.norm(aim)), low, high) for share in (1, 0.3, 0.08)
+        )
+        if (moved := next((trial for trial in trials if objective(trial) < objective(point)), None)) is None:
+            return taken
+        slight = slight + 1 if objective(point) - objective(moved) < SLIGHT else 0
+        if slight == 2:
+            return taken
+        point, step, before = moved, moved - point, gradient
+    return most
+
+
+def _by_simplex(objective: Objective, start: Sequence[float], exact: bool) -> None:
     from scipy.optimize import minimize
 
-    options = {"maxfun": 25, "maxls": 6, "ftol": 1e-4, "gtol": 1e-3}
-    minimize(
-        objective.with_gradient,
-        start,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=objective.search.bounds,
-        options=options,
-    )
-
-
-def _by_simplex(exact: bool) -> Callable[[Objective, Sequence[float]], None]:
-    def improve(objective: Objective, start: Sequence[float]) -> None:
-        from scipy.optimize import minimize
-
-        low, high = np.array(objective.search.bounds).T
-        steps = np.minimum(0.5, (high - low) / 4) * np.where(np.array(start) > (low + high) / 2, -1, 1)
-        options = {
-            "initial_simplex": np.vstack([start, start + np.diag(steps)]),
-            "maxfev": len(start) * (50 if exact else 10),
-            "xatol": 0.02 if exact else 0.15,
-            "fatol": 5e-4 if exact else 0.01,
-        }
-        minimize(objective, start, method="Nelder-Mead", bounds=objective.search.bounds, options=options)
-
-    return improve
+    low, high = np.array(objective.search.bounds).T
+    steps = np.minimum(0.5, (high - low) / 4) * np.where(np.array(start) > (low + high) / 2, -1, 1)
+    options = {
+        "initial_simplex": np.vstack([start, start + np.diag(steps)]),
+        "maxfev": len(start) * (40 if exact else 10),
+        "xatol": 0.02 if exact else 0.15,
+        "fatol": SLIGHT if exact else 0.01,
+    }
+    minimize(objective, start, method="Nelder-Mead", bounds=objective.search.bounds, options=options)

@@ -54,8 +54,9 @@ def _all_lanes(memory: Floats, steps: Floats, limits: Floats | None, head_start:
     floor = np.zeros(memory.shape)
     for sums in steps:
         memory = np.maximum(np.add(sums, memory, out=sums), floor, out=sums)
-        if limits is not None:
-            memory = np.where(np.maximum(sums[0], sums[-1]) > limits, head_start, sums)
+        if limits is not None and (over := (np.maximum(sums[0], sums[-1]) > limits).nonzero()[0]).size:
+            memory = sums.copy()
+            memory[0][over] = memory[-1][over] = head_start
     return memory.copy()
 
 
