@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import json
-import math
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+
+from spcflow.core.strict_json import finite
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -24,16 +24,6 @@ def console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
-def _finite(value: object) -> object:
-    if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    if hasattr(value, "tolist"):
-        return _finite(value.tolist())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def print_json(document: object) -> None:
     """Print strict JSON, with null for numbers that are not finite."""
-    click.echo(json.dumps(_finite(document), indent=2))
+    click.echo(json.dumps(finite(document), indent=2))

@@ -19,6 +19,7 @@ from pydantic import (
     GetCoreSchemaHandler,
     ValidationInfo,
     WithJsonSchema,
+    model_validator,
 )
 from pydantic_core import core_schema
 
@@ -26,6 +27,10 @@ _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w":
 _DURATION_PART = r"(\d+(?:\.\d+)?)\s*(ms|min|[smhdwy])\s*"
 
 Item = TypeVar("Item")
+
+
+def _is_exponent(value: object) -> bool:
+    return isinstance(value, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d{1,2}", value) is not None
 
 
 class Options(BaseModel):
@@ -40,6 +45,19 @@ class Options(BaseModel):
         hide_input_in_errors=True,
         protected_namespaces=(),
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_as_written(cls, block: object) -> object:
+        """A key with no value counts as left out, and a whole number may have an exponent."""
+        if not isinstance(block, dict):
+            return block
+        kinds = {field.alias or name: field.annotation for name, field in cls.model_fields.items()}
+        return {
+            key: float(value) if _is_exponent(value) and kinds.get(key) in (int, int | None) else value
+            for key, value in block.items()
+            if value is not None or key not in kinds
+        }
 
     def block(self) -> dict[str, Any]:
         """These options as they would be written in a spec, with secrets masked."""

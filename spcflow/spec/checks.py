@@ -27,7 +27,7 @@ def check_references(data: Mapping[str, Any]) -> Iterator[Complaint]:
                     (*place, "sinks"), f"there is no sink named '{sink}'", did_you_mean(sink, sinks)
                 )
         for parent in lineage(name)[1:]:
-            if {"fields", "by"} & monitors.get(parent, {}).keys():
+            if any(monitors.get(parent, {}).get(key) for key in ("fields", "by")):
                 yield Complaint(place, f"this name may also come from the monitor '{parent}'", "Rename one.")
     families = {family for name in monitors for family in lineage(name)}
     for name, block in blocks(data, "sinks").items():

@@ -36,7 +36,7 @@ class Condition(Options):
     @model_validator(mode="before")
     @classmethod
     def _bare_values_mean_equals(cls, value: object) -> object:
-        if isinstance(value, Mapping | Condition):
+        if value is None or isinstance(value, Mapping | Condition):
             return value
         return {"equals": [str(item) for item in (value if isinstance(value, list | tuple) else [value])]}
 

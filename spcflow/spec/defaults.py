@@ -22,10 +22,3 @@ def with_defaults(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, An
 def _overlay(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
     displaced = {key for rivals in _RIVALS if rivals & own.keys() for key in rivals}
     return {key: value for key, value in defaults.items() if key not in displaced} | own
-
-
-def without_nulls(node: Any) -> Any:
-    """A key with no value counts as left out, which is how a monitor undoes a default."""
-    if isinstance(node, dict):
-        return {key: without_nulls(value) for key, value in node.items() if value is not None}
-    return [without_nulls(item) for item in node] if isinstance(node, list) else node

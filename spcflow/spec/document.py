@@ -94,7 +94,7 @@ def _syntax_fault(error: yaml.YAMLError, path: Path, text: str) -> Fault:
         line = text.count("\n", 0, control.start()) + 1 if control else None
         return Fault("not valid YAML: it holds a control character", path, line, "Remove it.")
     line = error.problem_mark.line + 1
-    source = "".join(text.splitlines()[line - 1 : line])
+    source = "".join(text.splitlines()[line - 1 : line])[:300]
     cure = next((cure for pattern, cure in _CURES if re.search(pattern, source)), None)
     opened = error.context_mark.line + 1 if error.context_mark else line
     cure = cure or f"Check the indentation, quotes and brackets from line {opened} on."

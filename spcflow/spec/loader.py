@@ -12,7 +12,7 @@ from spcflow.core.options import Options
 from spcflow.core.source import Source
 from spcflow.registry import Registry, default_registry
 from spcflow.spec.checks import blocks, check_fields, check_monitor, check_references
-from spcflow.spec.defaults import with_defaults, without_nulls
+from spcflow.spec.defaults import with_defaults
 from spcflow.spec.document import Document, Location, read_document
 from spcflow.spec.monitor import MonitorSpec
 from spcflow.spec.root import Spec
@@ -63,7 +63,7 @@ def load_spec(
 
 def monitor_spec(block: Mapping[str, Any], registry: Registry | None = None) -> MonitorSpec:
     """One monitor from Python data, with the keys of a spec. Raises `SpecError`."""
-    registry, data = registry or default_registry(), without_nulls(dict(block))
+    registry, data = registry or default_registry(), dict(block)
     try:
         return MonitorSpec.model_validate(data, context={"registry": registry})
     except ValidationError as error:
@@ -83,7 +83,7 @@ def _expanded(data: dict[str, Any]) -> dict[str, Any]:
     if isinstance(monitors := data.get("monitors"), dict):
         for name, block in monitors.items():
             monitors[name] = with_defaults(block, defaults) if isinstance(block, dict) else block
-    return dict(without_nulls(data))
+    return data
 
 
 def _sound(
@@ -91,9 +91,9 @@ def _sound(
 ) -> dict[str, Block]:
     """The blocks of a section that have no fault of their own."""
     sound = {}
-    for name, block in blocks(data, section).items():
+    for name in blocks(data, section):
         try:
-            sound[name] = validate(data[section][name] or block, context=context)
+            sound[name] = validate(data[section][name], context=context)
         except ValidationError:
             continue
     return sound

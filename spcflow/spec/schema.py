@@ -12,6 +12,8 @@ from spcflow.spec.monitor import MonitorSpec
 from spcflow.spec.root import Spec
 
 _VARIABLE = {"type": "string", "pattern": r"\$\{"}
+# YAML 1.1 parsers hand `1e-3` to the validator as text.
+_NUMBER_AS_TEXT = {"type": "string", "pattern": r"\$\{|^[-+]?[0-9.]+[eE][-+]?[0-9]+$"}
 _SCALAR = {"type": ["string", "number", "boolean"]}
 
 
@@ -25,12 +27,10 @@ class _AsWritten(GenerateJsonSchema):
         return dict(_SCALAR)
 
     def float_schema(self, schema: core_schema.FloatSchema) -> JsonSchemaValue:
-        # YAML 1.1 parsers hand `1e-3` to the validator as text.
-        exponent = {"type": "string", "pattern": r"\$\{|^[-+]?[0-9.]+[eE][-+]?[0-9]+$"}
-        return {"anyOf": [super().float_schema(schema), exponent]}
+        return {"anyOf": [super().float_schema(schema), _NUMBER_AS_TEXT]}
 
     def int_schema(self, schema: core_schema.IntSchema) -> JsonSchemaValue:
-        return {"anyOf": [super().int_schema(schema), _VARIABLE]}
+        return {"anyOf": [super().int_schema(schema), _NUMBER_AS_TEXT]}
 
     def bool_schema(self, schema: core_schema.BoolSchema) -> JsonSchemaValue:
         return {"anyOf": [super().bool_schema(schema), _VARIABLE]}

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo live test lint docs
+
+demo: .venv/base
+	@echo "\nSimulated tank pressure that wanders, with one real upset at sample 2981.\n"
+	@$(BIN)/spcflow run configs/demo.yaml
+	@$(BIN)/spcflow report configs/demo.yaml -o demo-report.html
+	@echo "\nOpen demo-report.html to see both charts."
+	@echo "For the live dashboard, run 'make live' and open http://127.0.0.1:8080"
+
+live: .venv/base
+	$(BIN)/spcflow run configs/live.yaml
+
+test: .venv/test
+	$(BIN)/pytest -n auto
+
+lint: .venv/test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/base
+	$(BIN)/python docs/reference/generate.py
+
+.venv/base: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/test: .venv/base
+	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	touch $@
