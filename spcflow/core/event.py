@@ -16,7 +16,7 @@ def event_id(*parts: object) -> str:
     return hashlib.blake2b(repr(parts).encode(errors="backslashreplace"), digest_size=12).hexdigest()
 
 
-@dataclass(frozen=True)
+@dataclass
 class Event:
     """A change in a monitor's condition, or its advice."""
 

@@ -1,11 +1,13 @@
 """One-step forecasts of ARIMA processes, exact from the first sample and across missing ones."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from spcflow.core.arrays import Floats, State, put_lanes, take_lanes
+from spcflow.core.filter import largest_root
 from spcflow.core.process import Process
 
 # Variances are in units of the innovation's.
@@ -15,6 +17,7 @@ _DIFFUSE = 1e9
 """The least doubt about an integrated process that nothing has been seen of."""
 _UNINFORMED = 1e7
 """A forecast with more variance than this is no forecast."""
+_MANY_GAPS = 50
 
 
 class Forecasts(NamedTuple):
@@ -129,7 +132,7 @@ class Forecaster:
 
         ar, ma = np.r_[1.0, self._ar[0]], np.r_[1.0, self._ma[0]]
         gaps = np.r_[np.flatnonzero(np.isnan(x)), len(x)]
-        t = 0
+        t = self._run_in_pieces(state, x, forecast, errors, variance) if len(gaps) > _MANY_GAPS else 0
         while t < len(x):
             end = t if state["doubt"].any() else int(gaps[np.searchsorted(gaps, t)])
             if end == t:
@@ -141,6 +144,42 @@ class Forecaster:
                 forecast[t:end] = x[t:end] - errors[t:end]
                 state["forecast"] = -memory[None]
                 t = end
+
+    def _run_in_pieces(
+        self, state: State, x: Floats, forecast: Floats, errors: Floats, variance: Floats
+    ) -> int:
+        """A series with too many gaps to settle, cut into pieces that are stepped together as lanes.
+
+        The filter forgets its start, so each piece may begin cold, some way back. Returns how many samples
+        were done: up to the first piece that had not caught up with the one before it.
+        """
+        memory = math.log(1e-13) / math.log(min(max(largest_root(np.r_[1.0, self._ma[0]]), 0.1), 0.999))
+        lead = int(memory) + 8 * self._ar.shape[1] + 24
+        count = len(x) // lead - 1
+        if count < 8:
+            return 0
+        pieces = np.lib.stride_tricks.sliding_window_view(x, 2 * lead)[::lead][:count]
+        copies = np.zeros(count, dtype=np.intp)
+        many, states = Forecaster(take_lanes(self.coefficients, copies)), take_lanes(self.start(), copies)
+        put_lanes(states, slice(1), state)
+        results = np.empty((2, count, 2 * lead))
+        for t in range(2 * lead):
+            if t == lead:
+                warmed = {key: array.copy() for key, array in states.items()}
+            results[0, :, t] = states["forecast"][:, 0]
+            results[1, :, t] = many._step(states, pieces[:, t])
+        apart = np.abs(warmed["forecast"][1:] - states["forecast"][:-1]).max(axis=1)
+        apart = apart / self.coefficients["sigma"] + np.abs(warmed["doubt"][1:] - states["doubt"][:-1]).max(
+            axis=(1, 2)
+        )
+        good = 1 + int(np.r_[apart <= 10 * _SETTLED, False].argmin())
+        done = (good + 1) * lead
+        forecast[:done], variance[:done] = (
+            np.r_[part[0, :lead], part[:good, lead:].ravel()] for part in results
+        )
+        errors[:done] = x[:done] - forecast[:done]
+        state.update({key: states[key][good - 1 : good] for key in ("forecast", "doubt")})
+        return done
 
 
 def _coefficients(processes: Sequence[Process]) -> State:

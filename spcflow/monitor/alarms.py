@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from spcflow.core.arrays import Floats, Ints
+from spcflow.core.batch import format_time
 from spcflow.core.chart import Scorer
+from spcflow.core.event import Event, EventType, event_id
 from spcflow.design.plan import Plan
 from spcflow.monitor.block import Block
 from spcflow.monitor.change_point import step_in_mean, step_in_spread
@@ -46,7 +48,7 @@ class Alarms:
 
     def update(self, points: Block, lanes: Ints, scorer: Scorer, recent: Recent, report: Report) -> None:
         """`points` has `score`, `signal`, `side`, `reason`, `row` and `place`; `lanes` are the ledger's."""
-        ledger, length, spell = self._ledger, points.shape[1], self._clear_after
+        ledger, length, spell = self._ledger, points.shape[1], self._clear_after * scorer.judges_every
         ledger["charted"][lanes] += length
         ledger["signals"][lanes] += points["signal"].sum(axis=1)
         # An open alarm counts as a signal just before the block, at a negative place.
@@ -69,7 +71,9 @@ class Alarms:
             alarms = [] if raised_at[own][0] >= 0 else [self._open(member)]
             alarms += episodes.raise_all(raised_at[own & (raised_at >= 0)], recent)
             ends = cleared_at[own & (cleared_at < length)]
-            episodes.clear_all(ends, alarms, f"no signal for {spell} samples")
+            episodes.clear_all(
+                ends, alarms, f"no signal for {spell} {'subgroups' if 'subgroup' in points else 'samples'}"
+            )
             ledger["alarms"][member.lane] += np.count_nonzero(raised_at[own] >= 0)
             last = alarms[-1] if len(ends) < len(alarms) else Alarm("", False, 0, math.nan)
             ledger.put(member.lane, {f"alarm_{key}": value for key, value in last._asdict().items()})
@@ -82,82 +86,66 @@ class Alarms:
         """Clear an open alarm whose chart is going away."""
         if (alarm := self._open(member)).id:
             index, time = (self._ledger[key][member.lane].item() for key in ("samples", "time"))
-            report.event(
-                member, "cleared", index, time, alarm.id, ends=alarm.id, message=reason, **_repeated(alarm)
-            )
+            change = {"direction": "up" if alarm.up else "down", "since": alarm.since, "size": alarm.size}
+            report.event(member, "cleared", index, time, alarm.id, ends=alarm.id, message=reason, **change)
             self._ledger["alarm_id"][member.lane] = b""
 
 
-def _repeated(alarm: Alarm) -> dict[str, Any]:
-    return {"direction": "up" if alarm.up else "down", "since": alarm.since, "size": alarm.size}
-
-
 class _Episodes:
-    """One monitor's events in one block."""
+    """One monitor's events in one block. A replay has many, so each costs no more than it must."""
 
     def __init__(self, member: Member, points: Block, scorer: Scorer, report: Report) -> None:
         assert member.plan is not None
-        self._member, self._plan, self._points, self._scorer, self._report = (
-            member,
-            member.plan,
-            points,
-            scorer,
-            report,
-        )
-        self._chart = {"chart": member.plan.chart.name, "limit": member.plan.limit}
-
-    def _at(self, places: Ints, *keys: str) -> Any:
-        return zip(*(self._points[key][0, places].tolist() for key in keys), strict=True)
+        self._member, self._plan = member, member.plan
+        self._points, self._scorer, self._report = points, scorer, report
 
     def raise_all(self, places: Ints, recent: Recent) -> list[Alarm]:
         if not len(places):
             return []
-        points, scorer = self._points, self._scorer
+        points, scorer, plan = self._points, self._scorer, self._plan
         reasons, sides = points["reason"][0, places], points["side"][0, places]
-        spread = np.array(
-            [scorer.watching(reason) == "spread" for reason in range(max(len(scorer.reasons), 1))]
-        )[reasons]
+        spread = np.array([scorer.watching(n) == "spread" for n in range(len(scorer.reasons) or 1)])[reasons]
         windows = recent.windows(points["row"][0, places], points["place"][0, places])
-        ages, sizes = _estimate(self._plan, windows, sides, spread, points, places)
-        since = np.maximum(points["index"][0, places] - ages * self._plan.hold, 1)
+        ages, sizes = _estimate(plan, windows, sides, spread, points, places)
+        since = np.maximum(points["index"][0, places] - ages * plan.hold, 1)
         unit = f" {self._member.entry.spec.unit}".rstrip()
         alarms = []
-        samples = self._at(places, "index", "time", "value", "score", "reason")
-        details = self._details(places)
-        for (index, time, value, score, reason), start, size, of_spread, more in zip(
-            samples, since.tolist(), sizes.tolist(), spread.tolist(), details, strict=True
+        changes = zip(since.tolist(), rounded(sizes).tolist(), spread.tolist(), reasons.tolist(), strict=True)
+        for event, (start, size, of_spread, reason) in zip(
+            self._events("raised", places), changes, strict=True
         ):
-            alarm = Alarm("", size >= 0, start, rounded(size) or 0.0)
-            change = f"{'spread ' * of_spread}{'up' if alarm.up else 'down'}"
-            message = f"{change} by about {abs(size):.3g}{unit} since sample {start}"
+            event.direction, event.since, event.size = "up" if size >= 0 else "down", start, size
+            event.message = f"{'spread ' * of_spread}{event.direction} by about {abs(size):.3g}{unit}"
+            event.message += f" since sample {start}"
             if scorer.reasons:
-                more[scorer.reason_key] = scorer.reasons[reason]
-                message += f" ({scorer.reason_key}: {scorer.reasons[reason]})"
-            fields = (
-                self._chart | _repeated(alarm) | {"value": value, "score": rounded(score), "details": more}
-            )
-            identity = self._report.event(
-                self._member, "raised", index, time, (value, self._plan.chart.name), message=message, **fields
-            )
-            alarms.append(Alarm(identity, *alarm[1:]))
+                event.details = {**event.details, scorer.reason_key: scorer.reasons[reason]}
+                event.message += f" ({scorer.reason_key}: {scorer.reasons[reason]})"
+            alarms.append(Alarm(event.id, size >= 0, start, size))
         return alarms
 
     def clear_all(self, places: Ints, alarms: list[Alarm], message: str) -> None:
-        samples = self._at(places, "index", "time", "value", "score")
-        for (index, time, value, score), alarm, more in zip(
-            samples, alarms, self._details(places), strict=False
-        ):
-            fields = (
-                self._chart | _repeated(alarm) | {"value": value, "score": rounded(score), "details": more}
-            )
-            self._report.event(
-                self._member, "cleared", index, time, alarm.id, ends=alarm.id, message=message, **fields
-            )
+        for event, alarm in zip(self._events("cleared", places), alarms, strict=False):
+            event.ends, event.since, event.size = alarm.id, alarm.since, alarm.size
+            event.direction, event.message = "up" if alarm.up else "down", message
 
-    def _details(self, places: Ints) -> list[dict[str, Any]]:
-        if "subgroup" not in self._points:
-            return [{} for _ in range(len(places))]
-        return [{"subgroup": number} for (number,) in self._at(places, "subgroup")]
+    def _events(self, kind: EventType, places: Ints) -> list[Event]:
+        """Events at these points, already in the report, for the caller to complete."""
+        points, report, name = self._points, self._report, self._member.name
+        chart, limit, severity = self._plan.chart.name, self._plan.limit, self._member.entry.spec.severity
+        columns = [points[key][0, places].tolist() for key in ("index", "time", "value")]
+        events = []
+        for index, time, value, score in zip(
+            *columns, rounded(points["score"][0, places]).tolist(), strict=True
+        ):
+            identity, when = event_id(name, kind, index, time, value, chart), format_time(time, report.clock)
+            events.append(
+                Event(identity, kind, name, index, when, value, chart, score, limit, severity=severity)
+            )
+            report.add(events[-1], time)
+        if "subgroup" in points:
+            for event, number in zip(events, points["subgroup"][0, places].tolist(), strict=True):
+                event.details = {"subgroup": number}
+        return events
 
 
 def _estimate(

@@ -21,6 +21,22 @@ from spcflow.spec.monitor import MonitorSpec
 _COUNTERS = {"samples": 0, "missing": 0, "paused": 0, "is_paused": False, "time": math.nan, "value": math.nan}
 
 
+class _Stopwatches:
+    """Wall time since something happened to each lane. Not saved, so it counts from the start at most."""
+
+    def __init__(self, ledger: Table) -> None:
+        self._ledger, self._started = ledger, np.empty(0)
+
+    def read(self, now: float) -> np.ndarray:
+        if len(self._started) < self._ledger.size:
+            self._started = np.r_[self._started, np.full(self._ledger.size - len(self._started), now)]
+        return now - self._started
+
+    def reset(self, lanes: np.ndarray, now: float) -> None:
+        self.read(now)
+        self._started[lanes] = now
+
+
 class Intake:
     """The steps before the model, for the lanes of one ledger."""
 
@@ -36,8 +52,7 @@ class Intake:
         self.columns: dict[str, Any] = _COUNTERS | ordering.COLUMNS | staleness.COLUMNS
         for step in (self._resampler, self._subgrouper):
             self.columns |= step.columns if step else {}
-        self._heard = np.empty(0)
-        """When each lane last had a value, by the wall clock. Not saved: silence counts from the start."""
+        self._last_row, self._last_value = _Stopwatches(ledger), _Stopwatches(ledger)
 
     def take(self, block: Block, ordered: bool, now: float | None, report: Report) -> Iterator[Block]:
         """`ordered` says that the times need no checking: there are none, or the source vouches for them."""
@@ -51,9 +66,10 @@ class Intake:
         if not ordered:
             parts = ordering.keep_in_order(block, self._ledger, self._members, self._keeps_same_time, report)
         for part in parts:
-            if now is not None and (self._staleness or self._spec.resample == "hold"):
-                alive = ~np.isnan(part["value"]) | part.columns.get("paused", False)
-                self._hearing(now)[part.lanes[alive.any(axis=1)]] = now
+            if now is not None and self._spec.resample == "hold":
+                self._last_row.reset(part.lanes, now)
+            if now is not None and self._staleness:
+                self._last_value.reset(part.lanes[staleness.is_alive(part).any(axis=1)], now)
             if self._staleness:
                 self._staleness.observe(part, self._foreseen_index(part), report)
             yield from self._finish(
@@ -68,18 +84,12 @@ class Intake:
         ahead = np.nan_to_num(bins - np.where(np.isnan(opened), bins[:, :1], opened))
         return np.asarray(counted + 1 + np.maximum(ahead, 0).astype(np.int64))
 
-    def _hearing(self, now: float) -> np.ndarray:
-        if len(self._heard) < self._ledger.size:
-            self._heard = np.r_[self._heard, np.full(self._ledger.size - len(self._heard), now)]
-        return self._heard
-
     def advance(self, now: float, report: Report) -> tuple[bool, list[Block]]:
         """Whether the passing of time changed anything, and the intervals through which values were held."""
-        if not self._ledger.size or not (self._staleness or self._spec.resample == "hold"):
+        if not self._ledger.size:
             return False, []
-        silence = now - self._hearing(now)
-        blocks = self._held_through(silence) if self._resampler and self._spec.resample == "hold" else []
-        went_stale = self._staleness is not None and self._staleness.check(silence, report)
+        blocks = self._held_through(self._last_row.read(now)) if self._spec.resample == "hold" else []
+        went_stale = self._staleness is not None and self._staleness.check(self._last_value.read(now), report)
         return went_stale or bool(blocks), blocks
 
     def _held_through(self, silence: np.ndarray) -> list[Block]:

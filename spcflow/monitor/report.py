@@ -1,12 +1,14 @@
 """Gathers the events, traces and notes of one step."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from spcflow.core.arrays import Ints
+from spcflow.core.arrays import Floats, Ints
 from spcflow.core.batch import Clock, format_time
 from spcflow.core.event import Event, EventType, event_id
 from spcflow.monitor.block import Block
@@ -44,7 +46,7 @@ class Report:
         self.clock = clock
         self.changed: set[Member] = set()
         self._names = names
-        self._events: list[tuple[float, int, str, int, Event]] = []
+        self._events: dict[str, list[tuple[int, float, Event]]] = defaultdict(list)
         self._plots: list[tuple[Ints, Plot]] = []
         self.notes: list[str] = []
 
@@ -55,8 +57,11 @@ class Report:
         identity = event_id(member.name, kind, index, time, cause)
         fields.setdefault("severity", member.entry.spec.severity)
         event = Event(identity, kind, member.name, index, format_time(time, self.clock), **fields)
-        self._events.append((time, index, member.name, len(self._events), event))
+        self.add(event, time)
         return identity
+
+    def add(self, event: Event, time: float) -> None:
+        self._events[event.monitor].append((event.index, time, event))
 
     def warn(self, member: Member, index: int, time: float, topic: str, message: str) -> None:
         """A `warning` event, which also stands in the monitor's summary until `relieve` is called."""
@@ -86,12 +91,13 @@ class Report:
 
     def _in_order(self) -> list[Event]:
         """Each monitor's events by index, and different monitors' by time, whatever the batching."""
-        latest: dict[str, float] = {}
         keyed = []
-        for time, index, name, count, event in sorted(self._events, key=lambda row: row[1]):
-            latest[name] = max(latest.get(name, -math.inf), time)
-            keyed.append((latest[name], index, name, count, event))
-        return [row[-1] for row in sorted(keyed)]
+        for name, events in self._events.items():
+            latest = -math.inf
+            for index, time, event in sorted(events, key=itemgetter(0)):
+                latest = time if time > latest else latest
+                keyed.append((latest, index, name, event))
+        return [row[-1] for row in sorted(keyed, key=itemgetter(0, 1, 2))]
 
     def _trace(self, positions: Ints, plot: Plot) -> Trace:
         block = plot.block
@@ -100,6 +106,10 @@ class Report:
         return Trace(self._names(), self.clock, np.repeat(positions, block.shape[1]), *samples, *results)
 
 
-def rounded(number: float) -> float | None:
+def rounded(numbers: Floats) -> Floats:
     """To six digits, which hides the last bits that may differ from one machine to the next."""
-    return float(f"{number:.6g}") if math.isfinite(number) else None
+    numbers = np.nan_to_num(numbers, posinf=1e300, neginf=-1e300)
+    decimals = 5 - np.floor(np.log10(np.maximum(np.abs(numbers), 1e-300)))
+    # Whole powers of ten are exact, and their reciprocals are not.
+    up, down = 10.0 ** np.maximum(decimals, 0), 10.0 ** np.maximum(-decimals, 0)
+    return np.asarray(np.round(numbers * up / down) * down / up)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spcflow.core.arrays import Ints
+from spcflow.core.arrays import Bools, Ints
 from spcflow.core.options import describe_duration
 from spcflow.monitor.block import Block, carried
 from spcflow.monitor.member import Member
@@ -20,6 +20,11 @@ NO_ID = np.array(b"", dtype="S24")
 COLUMNS = {"alive_time": math.nan, "alive_index": 0, "stale_id": NO_ID}
 
 
+def is_alive(block: Block) -> Bools:
+    """A value, or a pause, shows that the source is alive."""
+    return np.asarray(~np.isnan(block["value"]) | block.columns.get("paused", False))
+
+
 class Staleness:
     """Watches the lanes of one ledger."""
 
@@ -27,9 +32,8 @@ class Staleness:
         self._after, self._ledger, self._members = after, ledger, members
 
     def observe(self, block: Block, index: Ints, report: Report) -> None:
-        """A value, or a pause, shows that the source is alive."""
         ledger, lanes, times = self._ledger, block.lanes, block["time"]
-        alive = ~np.isnan(block["value"]) | block.columns.get("paused", False)
+        alive = is_alive(block)
         last_time = carried(times, alive, ledger["alive_time"][lanes])
         last_index = carried(index, alive, ledger["alive_index"][lanes])
         was_stale = ledger["stale_id"][lanes] != b""

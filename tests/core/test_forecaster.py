@@ -53,3 +53,11 @@ def test_a_random_walk_far_from_zero_needs_no_mean():
     steps = np.random.default_rng(2).standard_normal(50)
     residuals = forecast([Process(d=1, sigma=0.01)], np.r_[np.nan, 1e9 + 0.01 * steps.cumsum()], (1,))[0]
     np.testing.assert_allclose(residuals[2:], steps[1:], atol=1e-4)
+
+
+@pytest.mark.parametrize("process", PROCESSES)
+def test_a_long_series_full_of_gaps_gives_what_short_batches_do(process):
+    x = series(process, 2000)
+    x[np.random.default_rng(3).random(2000) < 0.1] = np.nan
+    x[1500:1700] = np.nan
+    np.testing.assert_allclose(forecast([process], x), forecast([process], x, range(40, 2000, 40)), atol=1e-8)
