@@ -71,22 +71,25 @@ def matrix(cells: Cells) -> NDArray[np.uint8]:
     return np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), cells.itemsize)
 
 
+def planes(cells: Cells) -> NDArray[np.uint8]:
+    """A column of bytes as `[byte, cell]`, in which arithmetic on one place of every cell is quick."""
+    return np.ascontiguousarray(matrix(cells).T)
+
+
 def translate(cells: Cells, table: bytes) -> Cells:
     return np.frombuffer(cells.tobytes().translate(table), cells.dtype)
 
 
-def shapes(cells: Cells) -> Cells:
-    """A column of bytes with every digit made a 1. However long a column is, it has few shapes."""
-    return translate(cells, _DIGITS_TO_ONES)
-
-
 def census(cells: Cells) -> Counter[str]:
-    """How often each shape occurs. The first two bytes are kept, since 0.123 tells more than 1.123."""
+    """How often each shape occurs: a cell with its digits made 1s. Even a long column has few shapes.
+
+    The first two bytes are kept, since 0.123 tells more than 1.123.
+    """
     counts: Counter[str] = Counter()
     if cells.dtype.kind != "S":
         # A number that the file stores as such says nothing about how its text writes numbers.
         cells = as_bytes(np.array([1 if type(c) is float and c == c else c for c in cells.tolist()], object))
-    shaped = shapes(cells).copy()
+    shaped = translate(cells, _DIGITS_TO_ONES).copy()
     matrix(shaped)[:, :2] = matrix(cells)[:, :2]
     for shape, count in Counter(shaped.tolist()).items():
         counts[text_of(shape)] += count

@@ -66,8 +66,9 @@ class DataFile:
         decided = cursor if cursor and cursor.get("options") == job.digest else {}
         self._earlier = Layout.from_json(decided["layout"]) if decided else None
         self._opening = job.opening
-        if names := decided.get("format", {}).get("names"):
-            self._opening = replace(job.opening, hints=replace(job.opening.hints, earlier=names))
+        if form := decided.get("format"):
+            hints = replace(job.opening.hints, earlier=form["names"], earlier_separator=form["separator"])
+            self._opening = replace(job.opening, hints=hints)
         self.table = open_table(self.stream, self._opening)
         self._reader: Reader | None = None
         self._is_new = self.cursor is None

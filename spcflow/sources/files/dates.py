@@ -6,16 +6,19 @@ the digits, and all cells of the shape are then read by arithmetic.
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spcflow.core.arrays import Floats, Ints
-from spcflow.sources.files.cells import Cells, as_bytes, distinct, matrix, shapes
+from spcflow.sources.files.cells import Cells, as_bytes, distinct, planes
+
+Planes: TypeAlias = list[NDArray[np.uint8]]
 
 DAY = 86400
 ORDERS = ("dmy", "mdy", "ymd")
@@ -102,19 +105,18 @@ def _month_starts() -> Ints:
 
 
 class _Digits:
-    """Cells of one shape."""
+    """Cells of one shape. What is the same in all of them is worked out once, in an array of one."""
 
-    def __init__(self, cells: Cells, found: re.Match[str]) -> None:
-        self._bytes, self._found = matrix(cells).T, found
+    def __init__(self, text: Planes, found: re.Match[str]) -> None:
+        self._text, self._found = text, found
 
     def number(self, group: str, skip: int = 0, most: int = 9) -> NDArray[np.int32]:
         text = self._found[group] or ""
-        value = np.full(self._bytes.shape[1], _month(text) if text.isalpha() else 0, np.int32)
+        value = np.full(1, _month(text) if text.isalpha() else 0, np.int32)
         if text.isdigit():
             start = len(self._found.string[: self._found.start(group)].encode()) + skip
-            for digits in self._bytes[start : start + min(most, len(text) - skip)]:
-                value *= 10
-                value += digits - ord("0")
+            for digits in self._text[start : start + min(most, len(text) - skip)]:
+                value = value * 10 + (digits - ord("0"))
         return value
 
     def days(self, order: str | None) -> Floats:
@@ -127,7 +129,7 @@ class _Digits:
             orders = _orders(found)
             order = orders[0] if len(orders) == 1 else order
             if order is None or order not in orders:
-                return np.full(self._bytes.shape[1], math.nan)
+                return np.full(1, math.nan)
             groups = dict(zip(order, ("first", "second", "third"), strict=True))
             year, month, day = (self.number(groups[part]) for part in "ymd")
             day += not found["third"]
@@ -135,15 +137,15 @@ class _Digits:
                 year = year + np.where(year < 69, 2000, 1900)
         valid = (year >= _FIRST_YEAR) & (year < _END_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
         index = np.where(valid, (year - _FIRST_YEAR) * 12 + month - 1, 0)
-        days = _month_starts()[index] + day - 1
-        return np.where(valid & (days < _month_starts()[1:][index]), days, math.nan)
+        days = _month_starts().take(index) + day - 1
+        return np.where(valid & (days < _month_starts()[1:].take(index)), days, math.nan)
 
     def seconds(self) -> Floats:
         """Whole seconds since midnight. Loggers end a day at 24:00, and a leap second is the 60th."""
         hour, minute, second = self.number("hour"), self.number("minute"), self.number("sec")
         valid = (minute < 60) & (second <= 60)
         if half := self._found["half"]:
-            valid &= (hour <= 12) | (half in "pP")
+            valid = valid & ((hour <= 12) | (half in "pP"))
             hour = np.where(hour <= 12, hour % 12 + 12 * (half in "pP"), hour)
         seconds = hour * 3600 + minute * 60 + second
         return np.where(valid & (seconds <= DAY), seconds, math.nan)
@@ -161,13 +163,12 @@ class _Digits:
 
 def read_dates(cells: Cells, order: str | None, *, dated: bool = True) -> Dates:
     """A column of dates; or, if not `dated`, of times of day, where any date is ignored."""
-    cells = as_bytes(cells)
     wall, offsets = np.full((2, len(cells)), math.nan)
-    for shape, rows in _by_shape(cells):
-        found = _match(shape.decode(errors="replace"))
+    for shape, rows, text in _by_shape(planes(as_bytes(cells))):
+        found = _match_text(shape.rstrip(b"\0").decode(errors="replace"))
         if not found or not ((found["first"] or found["packed"]) if dated else found["hour"]):
             continue
-        digits = _Digits(cells[rows], found)
+        digits = _Digits(text, found)
         wall[rows] = digits.seconds() + (digits.days(order) * DAY if dated else 0)
         if found["fraction"]:
             wall[rows] += digits.fraction()
@@ -175,14 +176,21 @@ def read_dates(cells: Cells, order: str | None, *, dated: bool = True) -> Dates:
     return Dates(wall, offsets)
 
 
-def _by_shape(cells: Cells) -> list[tuple[bytes, Ints | slice]]:
-    shaped = shapes(cells)
-    if len(cells) and shaped.tobytes() == shaped[:1].tobytes() * len(cells):
-        return [(shaped[0], slice(None))]
-    ranks = np.argsort(shaped, kind="stable")
-    ranked = shaped[ranks]
-    groups = np.split(ranks, np.flatnonzero(ranked[1:] != ranked[:-1]) + 1)
-    return [(shaped[rows[0]], rows) for rows in groups if len(rows)]
+def _by_shape(text: NDArray[np.uint8]) -> Iterator[tuple[bytes, Ints | slice, Planes]]:
+    """For each shape: an example, its rows, and their bytes."""
+    if not text.size:
+        return
+    low, high = text.min(axis=1), text.max(axis=1)
+    mixed = (low != high) & ((low < ord("0")) | (high > ord("9")))
+    if not mixed.any():
+        same = (low == high).tolist()
+        yield text[:, 0].tobytes(), slice(None), [p[:1] if s else p for p, s in zip(text, same, strict=True)]
+        return
+    shaped = np.where(text[mixed] - np.uint8(ord("0")) < 10, np.uint8(ord("1")), text[mixed])
+    ranks = np.lexsort(shaped)
+    ranked = shaped.take(ranks, axis=1)
+    for rows in np.split(ranks, np.flatnonzero((ranked[:, 1:] != ranked[:, :-1]).any(axis=0)) + 1):
+        yield text[:, rows[0]].tobytes(), rows, list(text.take(rows, axis=1))
 
 
 def read_formatted(cells: Cells, pattern: str) -> Dates:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,9 +59,9 @@ class TimeFinder:
     earlier: Timing | None
     """That of the file which this one follows."""
 
-    def named(self, series: Ints) -> Timing:
-        timing = self.describe([self.table.find(name) for name in self.options.time or ()])
-        self.rises(timing, series)
+    def named(self, names: Sequence[str], series: Ints) -> Timing:
+        timing = self.describe([self.table.find(name) for name in names])
+        self._steps(timing, series)
         return timing
 
     def candidate(self) -> list[str]:
@@ -73,6 +73,15 @@ class TimeFinder:
 
     def rises(self, timing: Timing, series: Ints) -> bool:
         """Whether nearly every row is later than the one before it in its series."""
+        steps = self._steps(timing, series)
+        if not len(steps):
+            # A followed file may have one row so far, and a bare date is often that of many.
+            return len(timing.columns) > 1 or self.kinds[timing.columns[0]] != "date"
+        # JSON lines of one time may each hold other fields.
+        return bool(np.mean(steps >= 0 if self.table.keyed else steps > 0) >= 0.9)
+
+    def _steps(self, timing: Timing, series: Ints) -> Floats:
+        """From each time to the next of its series. Raises `DataError` if they run backwards."""
         times = timing.parse(timing.cells(self.table, self.rows))
         order = np.argsort(series, kind="stable")
         steps = np.diff((times.wall - np.nan_to_num(times.offsets))[order])[np.diff(series[order]) == 0]
@@ -84,7 +93,7 @@ class TimeFinder:
                 int(self.rows.lines[0]),
                 "Sort them oldest first.",
             )
-        return bool(np.sum(steps > 0) >= 0.9 * len(steps))
+        return np.asarray(steps)
 
     def describe(self, columns: list[str]) -> Timing:
         columns = self._with_partner(columns)

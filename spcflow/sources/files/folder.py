@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from spcflow.core.batch import Batch
-from spcflow.core.errors import DataError, UnavailableError
+from spcflow.core.errors import DataError
 from spcflow.core.names import is_pattern, matches
 from spcflow.sources.files.datafile import Cursor, DataFile, Job, notice
 from spcflow.sources.files.follow import POLL, stamp
+from spcflow.sources.files.streams import UnopenedError
 
 SETTLED = 1.0
 """Seconds for which a file must stand unchanged before the next is begun."""
@@ -65,17 +66,11 @@ class Folder:
                     yield replace(batch, progress=(number + (batch.progress or 1)) / len(files))
 
     def follow(self, stop: threading.Event) -> Iterator[Batch]:
-        try:
-            self._list()
-            yield notice()
-            while not stop.is_set():
-                for batch in self._poll():
-                    yield replace(batch, progress=None)
-                    if stop.is_set():
-                        return
-                stop.wait(POLL * max(1, len(self._seen) / 200))
-        except OSError as error:
-            raise UnavailableError(f"{self._path}: {error.strerror or error}") from None
+        self._list()
+        yield notice()
+        while not stop.is_set():
+            yield from (replace(batch, progress=None) for batch in self._poll())
+            stop.wait(POLL * max(1, len(self._seen) / 200))
 
     def _list(self) -> list[Path]:
         files, now = list_files(self._path, self._suffixes), time.monotonic()
@@ -104,6 +99,8 @@ class Folder:
         """One bad file must not stop the rest. It is tried again if it changes."""
         try:
             yield from self._read(path, final=final, settled=settled)
+        except UnopenedError:
+            raise
         except DataError as error:
             self._mark(path, final=True)
             yield notice(f"{error} (The rest of this file was skipped.)", cursor=self._cursor())

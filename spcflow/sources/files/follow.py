@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from spcflow.core.batch import Batch
-from spcflow.core.errors import DataError, UnavailableError
+from spcflow.core.errors import DataError
 from spcflow.sources.files.datafile import Cursor, DataFile, Job, notice
 from spcflow.sources.files.notes import quote
 from spcflow.sources.files.streams import Stream
@@ -49,17 +49,12 @@ class Follower:
         try:
             while not stop.is_set():
                 held = self._file and self._file.stream.status()
-                now = (stamp(self._path), held and (held.st_mtime_ns, held.st_size))
+                now = (stamp(self._path), held and (held.st_ino, held.st_mtime_ns, held.st_size))
                 if now == seen:
                     stop.wait(POLL)
-                    continue
-                seen = now
-                for batch in self._catch_up():
-                    yield batch
-                    if stop.is_set():
-                        return
-        except OSError as error:
-            raise UnavailableError(f"{self._path}: {error.strerror or error}") from None
+                else:
+                    seen = now
+                    yield from self._catch_up()
         finally:
             self._hold(None)
 
@@ -80,10 +75,13 @@ class Follower:
             yield from self._read(self._file)
             if self._file.is_at(self._path):
                 return
-        # The writer may still add to a renamed file, until it begins another.
+        # The writer may still add to a renamed file, so that is left only for one with rows.
+        cursor = self._cursor
         for path in (*self._rotated_since(), self._path):
             if stamp(path)[1]:
                 yield from self._begin(path)
+            if self._cursor is not cursor:
+                return
 
     def _read(self, file: DataFile) -> Iterator[Batch]:
         if not file.can_grow and file.stream.path == self._path:
@@ -118,13 +116,11 @@ class Follower:
 
     def _relatives(self) -> list[Path]:
         """The files that may once have been this one."""
-        with suppress(OSError):
-            return [
-                p
-                for p in self._path.parent.iterdir()
-                if self._path.stem in p.name and p != self._path and p.is_file()
-            ]
-        return []
+        stem = re.compile(re.escape(self._path.stem) + r"(?!(?<=\d)\d)")
+        found = {path for path in self._path.parent.glob("*") if stem.match(path.name)}
+        # A file that is being compressed is there twice.
+        whole = (path for path in found if _unpacked(path) == path or _unpacked(path) not in found)
+        return [path for path in whole if path != self._path and path.is_file()]
 
     def _holds(self, path: Path) -> bool:
         if "signature" in self._cursor:
@@ -140,27 +136,22 @@ class Follower:
 
     def _rotated_since(self) -> list[Path]:
         """The files that came and went between the cursor's and the present one, oldest first."""
-        relatives = self._relatives()
-        held = next((path for path in relatives if self._file and self._file.is_at(path)), None)
-        numbered = {path: number for path in relatives if (number := self._number(path)) is not None}
-        if held in numbered:
-            later = [path for path in numbered if numbered[path] < numbered[held]]
+        relatives, held = self._relatives(), self._find_rotated()
+        numbers = {path: number for path in relatives if (number := self._number(path)) is not None}
+        ages = {path: (-numbers.get(path, 0), stamp(path)[0], path.name) for path in relatives}
+        if held and held in ages:
+            later = [path for path in relatives if self._pattern(path) == self._pattern(held)]
+            later = [path for path in later if ages[path] > ages[held]]
         else:
-            # Only files named like a rotation are trusted: line_2.csv may be another machine's.
-            usual = re.compile(re.escape(self._path.name) + r"[-._]#([-._T]#)*")
-            later = [
-                path
-                for path in relatives
-                if (
-                    usual.fullmatch(_pattern(path, self._path.name))
-                    or (held and _pattern(path) == _pattern(held))
-                )
-                and (stamp(path)[0], path.name)
-                > ((stamp(held)[0], held.name) if held else (self._cursor["modified"], "\uffff"))
-            ]
-        # A file that is being compressed is there twice.
-        later = [path for path in later if _unpacked(path) == path or not _unpacked(path).exists()]
-        return sorted(later, key=lambda path: (-numbered.get(path, 0), stamp(path)[0], path.name))
+            # Only names that rotation gives are trusted: line_2.csv may be another machine's.
+            usual = re.compile(re.escape(self._path.name) + r"[-._]\d[-._T\d]*")
+            later = [path for path in relatives if usual.fullmatch(_unpacked(path).name)]
+            later = [path for path in later if stamp(path)[0] > self._cursor["modified"]]
+        return sorted(later, key=ages.__getitem__)
+
+    def _pattern(self, path: Path) -> str:
+        """A relative's name, with # for each number that rotation has added."""
+        return re.sub(r"\d+", "#", _unpacked(path).name.replace(self._path.stem, "", 1))
 
     def _number(self, path: Path) -> int | None:
         """The 2 of log.csv.2.gz. The higher it is, the older the file."""
@@ -170,9 +161,3 @@ class Follower:
 
 def _unpacked(path: Path) -> Path:
     return path.with_name(_PACKED.sub("", path.name))
-
-
-def _pattern(path: Path, prefix: str = "") -> str:
-    """A file's name with # for each number after `prefix`."""
-    name = _unpacked(path).name
-    return prefix + re.sub(r"\d+", "#", name.removeprefix(prefix)) if name.startswith(prefix) else ""

@@ -16,6 +16,7 @@ SAMPLE_ROWS = 300
 TIME_NAME = re.compile(r"time|date|stamp|epoch|zeit|datum|fecha|hora|heure|^ts$", re.IGNORECASE)
 
 _SAMPLE_CELLS = 10_000
+_WORDS = {"empty", "text"}
 _SEPARATORS = "\t;|, ~^:"
 _UNIT = re.compile(
     r"[\[(].*[\])]|[°º%µ].{0,4}|\S{1,4}/\S{1,4}|-+|.*(yy|hh:mm).*|units?|deg ?[cf]"
@@ -34,6 +35,12 @@ def kind_of(text: str, missing: Missing) -> str:
     """One of "empty", "number", "stamp", "date", "time" and "text"."""
     kind = _kind_of_shape(re.sub("[2-9]", "1", text))
     return "empty" if kind == "text" and text in missing else kind
+
+
+def usual_kind(counts: Counter[str]) -> str:
+    """The kind of a column, given how many of its cells are of each."""
+    kinds = (kind for kind in counts if kind != "empty")
+    return max(kinds, key=lambda kind: (counts[kind], kind != "text"), default="empty")
 
 
 @dataclass
@@ -58,6 +65,7 @@ class Hints:
     """The header's, from 1; 0 if there is none."""
     earlier: Sequence[str] = ()
     """The names in the file that this one follows."""
+    earlier_separator: str = ""
 
 
 def name_columns(row: Sequence[str], width: int = 0) -> list[str]:
@@ -71,6 +79,21 @@ def name_columns(row: Sequence[str], width: int = 0) -> list[str]:
     return names
 
 
+def is_new_header(texts: Sequence[str], names: Sequence[str], missing: Missing) -> bool:
+    """Whether a row is all words, many of which are the columns' names, but not as they stand."""
+    folded, known = [fold(text) for text in texts[: filled_width(texts)]], [fold(name) for name in names]
+    return (
+        2 * len(set(known).intersection(folded)) >= min(len(folded), len(known)) > 1
+        and not is_same_header(texts, names)
+        and _WORDS.issuperset(kind_of(text, missing) for text in texts)
+    )
+
+
+def is_same_header(texts: Sequence[str], names: Sequence[str]) -> bool:
+    again = name_columns(texts, min(len(texts), len(names)))
+    return len(again) == len(names) and all(fold(a) == fold(b) for a, b in zip(again, names, strict=True))
+
+
 class Sample:
     """The first rows of a table. The later ones show what a row of data looks like."""
 
@@ -79,42 +102,59 @@ class Sample:
         self._hints = hints
         self._rows = [[text_of(cell) for cell in row] for row in rows[: most + (hints.row or 0)]]
         self._kinds = [[kind_of(text, hints.missing) for text in row] for row in self._rows]
-        readable = [number for number, kinds in enumerate(self._kinds) if set(kinds) - {"empty", "text"}]
-        typical = readable[len(readable) // 2 :]
-        self.width = max(
-            Counter(len(self._rows[row]) for row in typical).items(), key=_by_count, default=(0, 0)
-        )[0]
-        self._typical = [row for row in typical if len(self._rows[row]) == self.width]
-        self._columns = {
-            column: kind
-            for column, kinds in enumerate(zip(*(self._kinds[row] for row in self._typical), strict=True))
-            if (
-                kind := max(
-                    Counter(filter("empty".__ne__, kinds)).items(), key=_by_count, default=("text", 0)
-                )[0]
-            )
-            != "text"
-        }
+        readable = self._readable_rows()
+        later = readable[len(readable) // 2 :]
+        widths = Counter(len(self._rows[row]) for row in later)
+        self.width = max(widths, key=lambda width: (widths[width], width), default=0)
+        self._typical = [row for row in later if len(self._rows[row]) == self.width]
+        usual = (
+            usual_kind(Counter(kinds)) for kinds in zip(*(self._kinds[r] for r in self._typical), strict=True)
+        )
+        self._columns = {column: kind for column, kind in enumerate(usual) if kind not in _WORDS}
+        """The kind of each column of numbers or dates."""
+
+    def _readable_rows(self) -> list[int]:
+        """Those with a number or a date, as far as a second header with other columns."""
+        readable: list[int] = []
+        above: set[str] = set()
+        for number, (row, kinds) in enumerate(zip(self._rows, self._kinds, strict=True)):
+            words = {fold(text) for text, kind in zip(row, kinds, strict=True) if kind == "text"}
+            if not _WORDS.issuperset(kinds):
+                readable.append(number)
+            elif not readable:
+                above |= words
+            elif len(words & above) > 1:
+                break
+        return readable
 
     @property
     def legibility(self) -> float:
-        """The share of the rows that look like data, times the letters in their numbers and dates."""
+        """A measure of how much of the text is in numbers and dates."""
         letters = sum(len(self._rows[row][column]) for row in self._typical for column in self._columns)
         return letters / max(1, len(self._rows))
 
     @property
-    def ends_in_data(self) -> bool:
-        last = max((number for number, row in enumerate(self._rows) if any(row)), default=None)
-        return last is not None and self._is_data(last, dirt=0.5)
+    def has_numbers(self) -> bool:
+        return "number" in self._columns.values()
+
+    def is_enough(self) -> bool:
+        """Whether the table has surely begun in a file that is still growing: `Oven 2` may be a title."""
+        filled = [number for number, row in enumerate(self._rows) if any(row)]
+        if not filled or not self._is_data(filled[-1], dirt=0.5):
+            return False
+        header, earlier = self.header(), list(self._hints.earlier)
+        if header.row is not None:
+            likely = len(header.names) >= filled_width(self._rows[filled[-1]])
+        else:
+            likely = header.names == earlier if earlier else "text" not in self._kinds[filled[-1]]
+        return likely or self._hints.row is not None or len(filled) >= 10
 
     def _is_data(self, row: int, dirt: float = 0) -> bool:
         """Whether a row has what the typical ones have, with no more than this share of it spoilt."""
         kinds = self._kinds[row]
         found = [(kinds[column], kind) for column, kind in self._columns.items() if column < len(kinds)]
         fitting = [
-            kind
-            for kind, usual in found
-            if kind not in ("empty", "text") and (kind == "number") == (usual == "number")
+            kind for kind, usual in found if kind not in _WORDS and (kind == "number") == (usual == "number")
         ]
         spoilt = sum(kind != "empty" for kind, _ in found) - len(fitting)
         if 2 * len(kinds) <= self.width or (self._rows[row][0].startswith("#") and len(kinds) != self.width):
@@ -135,14 +175,8 @@ class Sample:
         names = {fold(text) for text in texts if text}
         units = sum(bool(_UNIT.fullmatch(name)) for name in names) > len(names) / 2
         hinted = bool(self._hints.names) and names >= set(map(fold, self._hints.names))
-        fits = filled_width(texts) <= self.width + 1 and 2 * len(names) >= len(self._columns)
-        return (
-            fits and hinted,
-            fits,
-            not units or len(names) > self.width,
-            min(len(names), self.width),
-            -row if units else row,
-        )
+        fits = len(self._columns) / 2 < filled_width(texts) <= self.width + 1
+        return fits and hinted, fits, not units, min(len(names), self.width), -row if units else row
 
     def header(self) -> Header:
         hints, rows = self._hints, self._rows
@@ -156,7 +190,7 @@ class Sample:
         if chosen is not None and (hints.row or not hints.earlier or 2 * len(rows[chosen]) > self.width):
             others = {row: rows[row] for row in above if row != chosen}
             names = name_columns(
-                [_uncommented(rows[chosen][0]), *rows[chosen][1:]], self._unnamed_width(chosen)
+                [rows[chosen][0].removeprefix("# "), *rows[chosen][1:]], self._unnamed_width(chosen)
             )
             return Header(names, max([chosen, *above]) + 1, chosen, others)
         names = list(hints.earlier) if len(hints.earlier) == self.width else name_columns([], self.width)
@@ -182,35 +216,26 @@ class Sample:
         return start
 
 
-def _by_count(item: tuple[object, int]) -> tuple[int, bool]:
-    return item[1], item[0] != "text"
-
-
-def _uncommented(name: str) -> str:
-    return name.removeprefix("# ")
-
-
 def find_separators(lines: Sequence[str], hints: Hints) -> list[str]:
     """The separator that makes most sense of the lines; or two, where `12,5` may be one number or two."""
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)):
         return [declared[1]]
-    ranks = {}
-    for separator in _SEPARATORS:
-        if separator == ";" or any(separator in line for line in lines):
-            sample = Sample(split_carefully(lines, separator, last=True)[0], hints)
-            header = sample.header()
-            named = header.row is not None
-            agrees = named and len(header.names) <= sample.width <= len(header.names) + 1
-            exact = agrees and separator not in " :" and len(header.names) > 1
-            ranks[separator] = (sample.legibility > 0, exact, sample.legibility, sample.width, named)
-            if exact and sample.legibility > 0.9 * sum(map(len, lines)) / len(lines) / 2:
-                break
-    best = max(ranks, key=lambda separator: ranks[separator][:3])
-    legible, _, _, width, named = ranks[best]
-    if not legible:
-        return [
-            max("\t;|,", key=lambda separator: (sum(separator in line for line in lines), separator == ","))
-        ]
-    if width == 1 and not named and ranks.get(",", (0,) * 4)[3] > 1:
-        return [best, ","]
-    return [best]
+    uses = {separator: sum(separator in line for line in lines) for separator in _SEPARATORS}
+    samples = {}
+    # A single column is taken as separated by semicolons, so that it may have decimal commas.
+    for separator in (separator for separator in _SEPARATORS if uses[separator] or separator == ";"):
+        sample = Sample(split_carefully(lines, separator, last=True)[0], hints)
+        header = sample.header()
+        spare = sample.width - len(header.names)
+        agrees = header.row is not None and len(header.names) > 1 and 0 <= spare <= (separator not in " :")
+        if sample.has_numbers and agrees:
+            return [separator]
+        if sample.has_numbers and separator != ":":
+            samples[separator] = sample
+    if hints.earlier_separator in samples:
+        return [hints.earlier_separator]
+    if not samples:
+        return [max(",\t;|", key=uses.__getitem__)]
+    best = max(samples, key=lambda separator: samples[separator].legibility)
+    bare = samples[best].width == 1 and samples[best].header().row is None
+    return [best, ","] if bare and samples.get(",", samples[best]).width > 1 else [best]

@@ -4,6 +4,8 @@ import codecs
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
 from spcflow.core.errors import DataError
 from spcflow.sources.files.encodings import find_encoding, is_text
 from spcflow.sources.files.notes import Notes
@@ -51,8 +53,14 @@ class Lines:
         """More lines; none if there are no more for now. If `final`, the last needs no line end."""
         while True:
             data = self._stream.read(BLOCK)
-            if self._live and not self._is_unchanged(data):
-                return b""
+            # Checked after the read, so that no byte of a file that was truncated and refilled gets through.
+            if self._live and not (self._stream.piped or self._stream.packed):
+                if not self._stream.holds(self.offset, self.signature):
+                    self._rewind()
+                    return b""
+                if self._stream.peek(self.offset, len(self._rest)) != self._rest:
+                    self._rewind()
+                    continue
             self._rest += data
             last = final and self._stream.ended
             if text := self._take(last):
@@ -60,17 +68,9 @@ class Lines:
             if not data:
                 return b""
 
-    def _is_unchanged(self, data: bytes) -> bool:
-        """Checked after the read, so that no byte of a file that was truncated and refilled gets through."""
-        if self._stream.piped or self._stream.packed:
-            return True
-        # The unfinished line is read afresh, since a writer may replace it.
-        kept = self._stream.peek(self.offset, len(self._rest)) == self._rest
-        if kept and self._stream.holds(self.offset, self.signature):
-            return True
+    def _rewind(self) -> None:
         self._rest = b""
         self._stream.content.seek(self.offset)
-        return False
 
     def _take(self, last: bool) -> bytes:
         self.coding = self.coding or self._find_coding(last)
@@ -87,7 +87,7 @@ class Lines:
             self._dropping = not first
         end = len(self._rest) if last else _end_of_line(self._rest, newline, last=True)
         text += _plain(self._advance(end), self.coding.encoding)
-        self.line += text.count(b"\n")
+        self.line += int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))  # Faster than count().
         return text
 
     def _advance(self, size: int) -> bytes:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from os import PathLike
 
+from spcflow.core.arrays import Ints
+
 _MOST_KINDS = 50
 
 
@@ -30,6 +32,10 @@ class Notes:
         if what not in self._tallies and len(self._tallies) >= _MOST_KINDS:
             what = "there are other irregularities"
         self._tallies.setdefault(what, _Tally(line, example)).count += count
+
+    def add_lines(self, what: str, lines: Ints, example: str = "") -> None:
+        if len(lines):
+            self.add(what, int(lines[0]), example, len(lines))
 
     def take(self, *, final: bool = False) -> tuple[str, ...]:
         due = {

@@ -11,6 +11,7 @@ import numpy as np
 from spcflow.core.arrays import Bools, Floats
 from spcflow.core.names import fold
 from spcflow.sources.files.cells import Cells, distinct, matrix, translate
+from spcflow.sources.files.decimals import read_decimals
 
 _MISSING = re.compile(
     r"[-+]?(nan|inf|infinity|∞|1\.#\w+)|[-\u2013\u2014.?*]+|n[./]?[ad]\.?|null|none|nil|nat|missing|\\n"
@@ -59,10 +60,6 @@ def is_number(text: str) -> bool:
     return any(not math.isnan(read_number(text, decimal)) for decimal in ".,")
 
 
-def is_truth(text: str) -> bool:
-    return text.casefold() in _TRUTHS
-
-
 class Missing:
     """The usual marks for a missing value, and a spec's own."""
 
@@ -71,7 +68,9 @@ class Missing:
         self.numbers = [read_number(mark.replace(",", "."), ".") for mark in self._texts if is_number(mark)]
 
     def __contains__(self, text: str) -> bool:
-        return not text or fold(text) in self._texts or bool(_MISSING.fullmatch(fold(text)))
+        if not text or fold(text) in self._texts or _MISSING.fullmatch(fold(text)):
+            return True
+        return bool(self.numbers) and any(read_number(text, mark) in self.numbers for mark in ".,")
 
 
 def read_numbers(cells: Cells, decimal: str) -> tuple[Floats, Bools]:
@@ -79,7 +78,10 @@ def read_numbers(cells: Cells, decimal: str) -> tuple[Floats, Bools]:
     if cells.dtype.kind == "f":
         values, left = cells.astype(float), np.zeros(len(cells), bool)
     elif cells.dtype.kind == "S":
-        values, left = _read_plain(translate(cells, _SWAP_MARKS) if decimal == "," else cells)
+        values, plain = read_decimals(cells, decimal)
+        if (left := ~plain).any():
+            rest = translate(cells[left], _SWAP_MARKS) if decimal == "," else cells[left]
+            values[left], left[~plain] = _read_by_numpy(rest)
     else:
         values = np.array([cell if type(cell) is float else math.nan for cell in cells.tolist()], float)
         left = np.isnan(values)
@@ -92,7 +94,7 @@ def read_numbers(cells: Cells, decimal: str) -> tuple[Floats, Bools]:
     return values, left
 
 
-def _read_plain(cells: Cells) -> tuple[Floats, Bools]:
+def _read_by_numpy(cells: Cells) -> tuple[Floats, Bools]:
     """The cells that numpy reads just as `read_number` would, and which are left."""
     classes = cells.tobytes().translate(_CLASSES)
     with np.errstate(over="ignore"):
@@ -114,7 +116,7 @@ def decimal_votes(shapes: Counter[str]) -> Counter[str]:
         if math.isnan(point) != math.isnan(comma):
             votes["," if math.isnan(point) else "."] += count
         elif abs(point - comma) > 0:
-            votes["1.234" if "." in shape else "1,234"] += count
+            votes["1.234" if abs(point) < abs(comma) else "1,234"] += count
         elif 100 <= abs(point) < 1000:
             votes["987"] += count
     return votes

@@ -5,25 +5,19 @@ import re
 from datetime import UTC, datetime, tzinfo
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import AfterValidator, Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from spcflow.core.options import OneOrMore, Options
 from spcflow.core.times import ZoneName, zone_of
 
 TIME_FORMATS = ("number", "excel", "epoch", "epoch_ms", "epoch_us", "epoch_ns")
 
-_OFFSET = re.compile(r"(?:UTC|GMT)?([-+]\d\d:\d\d)")
+_OFFSET = re.compile(r"(?:UTC|GMT)?([-+][01]\d:[0-5]\d)")
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
-def _zone_or_offset(name: str) -> str:
-    try:
-        if _OFFSET.fullmatch(name):
-            _zone(name)
-            return name
-        return TypeAdapter[str](ZoneName).validate_python(name)
-    except ValidationError as error:
-        raise error.errors()[0]["ctx"]["error"] from None
+def _unless_offset(name: object, check: ValidatorFunctionWrapHandler) -> object:
+    return name if _OFFSET.fullmatch(str(name)) else check(name)
 
 
 def _zone(name: str | None) -> tzinfo:
@@ -76,7 +70,7 @@ class TableOptions(Options):
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="The order of day, month and year in dates such as 01/02/2024."
     )
-    timezone: Annotated[str, AfterValidator(_zone_or_offset)] | None = Field(
+    timezone: Annotated[ZoneName, WrapValidator(_unless_offset)] | None = Field(
         None, description="The zone of times that have no offset: a name such as Europe/Oslo, or `-05:00`."
     )
     decimal: Literal[".", ","] | None = Field(

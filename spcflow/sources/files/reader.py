@@ -3,25 +3,23 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from spcflow.core.arrays import Bools, Floats, Ints
 from spcflow.core.batch import Batch
-from spcflow.core.errors import DataError
 from spcflow.core.source import Wanted
-from spcflow.sources.files.accounts import TIME_CURE, Accounts
-from spcflow.sources.files.cells import Cells, Rows, text_of
+from spcflow.sources.files.accounts import Accounts
+from spcflow.sources.files.cells import Cells, Rows
 from spcflow.sources.files.dates import Dates
 from spcflow.sources.files.header import name_columns
-from spcflow.sources.files.notes import quote
 from spcflow.sources.files.numbers import read_numbers
 from spcflow.sources.files.options import TableOptions
-from spcflow.sources.files.screen import BLANK, BROKEN, NEW_HEADER, SKIPPED, Screen
+from spcflow.sources.files.screen import BLANK, BROKEN, NEW_HEADER, SKIPPED, Screen, Verdicts
 from spcflow.sources.files.selection import Selection, Tags, absent
 from spcflow.sources.files.survey import Layout, column_kinds, find_decimal
 from spcflow.sources.files.table import Table
-from spcflow.sources.files.timing import Timing
 
 
 class Reader:
@@ -77,42 +75,54 @@ class Reader:
 
     def _batch(self, rows: Rows) -> tuple[Batch, int | None]:
         """The samples as far as any new header, and the row of that."""
-        layout, selection, timing = self.layout, self._selection, self.layout.timing
-        cells = rows.cells(selection.columns)
+        timing = self.layout.timing
+        cells = rows.cells(self._selection.columns)
         values, odd = self._numbers(rows, cells)
         dates = timing.parse(timing.cells(self._table, rows)) if timing else None
         timed = np.isfinite(dates.wall) if dates else np.zeros(len(rows), bool)
         valued, worded = (np.logical_or.reduce(found) for found in (np.isfinite(values), odd))
         verdicts = self._screen.sort(rows, worded, valued, timed)
-        headers = np.flatnonzero(verdicts == NEW_HEADER)
-        keep = verdicts < SKIPPED
-        tags = selection.tags(rows)
-        good = verdicts != BROKEN
-        if layout.quality:
-            good &= self._accounts.good(layout.quality, self._options.good, rows, keep)
-        labels = selection.labels(rows, tags, good)
-        fields, codes = selection.fields, None
-        if layout.tag:
-            fields, codes = self._tagged(tags, cells[0], keep & good & valued, keep & good & odd[0])
-            keep &= np.logical_or.reduce([codes >= 0, *(~absent(texts) for texts in labels.values())])
-        counted = keep & good if codes is None else keep & good & (codes >= 0)
-        self._account(rows, cells, values, odd & counted, fields, codes, counted)
-        values[:, ~good] = math.nan
-        kept = np.flatnonzero(keep)
-        batch = Batch(
-            tuple(fields),
-            values if keep.all() else values[:, kept],
-            tags=None if codes is None else codes[kept],
-            labels={name: texts[kept] for name, texts in labels.items()},
+        tags = self._selection.tags(rows)
+        batch, keep = self._samples(rows, cells, values, odd, verdicts, tags)
+        kept = slice(None) if keep.all() else keep
+        batch = replace(
+            batch,
+            values=batch.values[:, kept],
+            tags=None if batch.tags is None else batch.tags[kept],
+            labels={name: texts[kept] for name, texts in batch.labels.items()},
         )
         if timing and dates:
-            self._account_times(timing, rows, valued & ~timed, keep, timed)
-            batch = replace(batch, times=self._times(timing, dates, tags, rows, kept), clock=timing.clock)
-            if self._table.keyed and codes is None:
+            self._accounts.times(timing, rows, timed, valued & ~timed, keep)
+            zone = self._options.zone() if self._options.timezone else None
+            dates, series = Dates(dates.wall[kept], dates.offsets[kept]), (tags.names, tags.codes[kept])
+            times = timing.settle(dates, rows.lines[kept], series, zone, self._table.notes)
+            batch = replace(batch, times=times, clock=timing.clock)
+            if self._table.keyed and batch.tags is None:
                 batch = _present_only(batch, ~absent(cells[:, kept]))
-        elif codes is None:
+        elif batch.tags is None:
             batch = self._with_blanks(batch, verdicts[kept] == BLANK, rows.lines[kept])
-        return batch, int(headers[0]) if len(headers) else None
+        return batch, next(iter(np.flatnonzero(verdicts == NEW_HEADER).tolist()), None)
+
+    def _samples(
+        self, rows: Rows, cells: Cells, values: Floats, odd: Bools, verdicts: Verdicts, tags: Tags
+    ) -> tuple[Batch, Bools]:
+        """A batch of every row, without times; and which rows belong in it."""
+        keep, good = verdicts < SKIPPED, verdicts < BROKEN
+        if self.layout.quality:
+            good &= self._accounts.good(self.layout.quality, self._options.good, rows, keep)
+        values[:, ~good] = math.nan
+        batch = Batch(tuple(self._selection.fields), values, labels=self._selection.labels(rows, tags, good))
+        odd = odd & good
+        if self.layout.tag:
+            words = odd[0].copy()
+            words[odd[0]] = self._accounts.words(cells[odd])
+            taken = self._selection.taken(tags, keep, np.isfinite(values[0]), words)
+            codes = np.where(taken, np.cumsum(taken) - 1, -1)[tags.codes]
+            batch = replace(batch, fields=tuple(compress(tags.names, taken)), tags=codes)
+            keep &= np.logical_or.reduce([codes >= 0, *(~absent(texts) for texts in batch.labels.values())])
+            odd &= codes >= 0
+        self._accounts.values(batch, rows, cells, odd)
+        return batch, keep
 
     def _numbers(self, rows: Rows, cells: Cells) -> tuple[Floats, Bools]:
         layout = self.layout
@@ -125,59 +135,6 @@ class Reader:
             marked = np.isin(values, marks)
             values[marked], odd = math.nan, odd | marked
         return values.reshape(cells.shape), odd.reshape(cells.shape)
-
-    def _tagged(self, tags: Tags, cells: Cells, numbers: Bools, odd: Bools) -> tuple[list[str], Ints]:
-        """The wanted tags, and each row's index in them or -1."""
-        odd[odd] = self._accounts.words(cells[odd])
-        taken = self._selection.taken(tags, numbers, odd)
-        codes: Ints = np.where(taken, np.cumsum(taken) - 1, -1)[tags.codes]
-        return [name for name, wanted in zip(tags.names, taken, strict=True) if wanted], codes
-
-    def _account(
-        self,
-        rows: Rows,
-        cells: Cells,
-        values: Floats,
-        odd: Bools,
-        fields: list[str],
-        codes: Ints | None,
-        counted: Bools,
-    ) -> None:
-        readable = np.isfinite(values) & counted
-        counts = (
-            readable.sum(axis=1) if codes is None else np.bincount(codes[readable[0]], minlength=len(fields))
-        )
-        self._accounts.readable(fields, counts.tolist())
-        if odd.any():
-            at, columns = np.nonzero(odd.T)
-            self._accounts.not_numbers(
-                cells[columns, at], fields, columns if codes is None else codes[at], rows, at
-            )
-
-    def _account_times(self, timing: Timing, rows: Rows, untimed: Bools, keep: Bools, timed: Bools) -> None:
-        table, name = self._table, " ".join(timing.columns)
-        self._accounts.readable([name], [int(timed.sum())])
-        if not untimed.any():
-            return
-        cells = [column[untimed] for column in timing.cells(table, rows)]
-        at = np.flatnonzero(untimed)
-        texts = [quote(" ".join(map(text_of, parts))) for parts in zip(*cells, strict=True)]
-        if timing.order in ("dmy", "mdy") and self._accounts.strict:
-            swapped = np.isfinite(
-                replace(timing, order="mdy" if timing.order == "dmy" else "dmy").parse(cells).wall
-            )
-            if (swapped := swapped & keep[at]).any():
-                fault = f"the date {texts[swapped.argmax()]} does not fit 'date_order: {timing.order}'"
-                cure = "Set 'date_order'; or, if the file mixes two orders, export it again."
-                raise DataError(fault, table.file, int(rows.lines[at[swapped.argmax()]]), cure)
-        self._accounts.unreadable(name, len(at), rows, at[0], f"{texts[0]} is not a time", TIME_CURE)
-        if len(kept := np.flatnonzero(keep[at])):
-            what = "a row's time is unreadable, so its samples have none"
-            table.notes.add(what, int(rows.lines[at[kept[0]]]), texts[kept[0]], len(kept))
-
-    def _times(self, timing: Timing, dates: Dates, tags: Tags, rows: Rows, kept: Ints) -> Floats:
-        zone = self._options.zone() if self._options.timezone else None
-        return timing.place(dates, zone, (tags.names, tags.codes[kept]), self._table, rows, kept)
 
     def _with_blanks(self, batch: Batch, blank: Bools, lines: Ints) -> Batch:
         """Blank rows are missing samples if data follows them, so the last are held back until it does."""

@@ -5,11 +5,12 @@ from contextlib import closing
 from pathlib import Path
 
 from spcflow.core.batch import Batch
+from spcflow.core.errors import UnavailableError
 from spcflow.core.source import SourceContext
 from spcflow.sources.files.datafile import Cursor, DataFile, Job, notice, open_table
 from spcflow.sources.files.folder import Folder, is_folder
 from spcflow.sources.files.follow import Follower
-from spcflow.sources.files.streams import Stream, is_pipe
+from spcflow.sources.files.streams import Stream, UnopenedError, is_pipe
 from spcflow.sources.files.survey import tag_columns
 
 
@@ -24,10 +25,15 @@ def read(path: Path, suffixes: tuple[str, ...], job: Job, context: SourceContext
         batches = Follower(path, job, context.cursor).batches(context.stop)
     else:
         batches = _read_file(path, job, context.cursor)
-    for batch in batches:
-        yield batch
-        if context.stop.is_set():
-            return
+    try:
+        for batch in batches:
+            yield batch
+            if context.stop.is_set():
+                return
+    except (OSError, UnopenedError) as error:
+        if live:
+            raise UnavailableError(str(error)) from None
+        raise
 
 
 def _read_file(path: Path, job: Job, cursor: Cursor | None) -> Iterator[Batch]:

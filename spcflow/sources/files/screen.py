@@ -1,17 +1,20 @@
 """Tells samples from the other rows of a table: blank ones, comments, repeated headers and totals."""
 
 import re
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from spcflow.core.arrays import Bools, Ints
+from spcflow.core.arrays import Bools
 from spcflow.core.errors import DataError
-from spcflow.core.names import fold
 from spcflow.sources.files.cells import Rows, as_bytes, filled_width, matrix
-from spcflow.sources.files.header import kind_of, name_columns
+from spcflow.sources.files.header import is_new_header, is_same_header, kind_of
 from spcflow.sources.files.notes import quote
 from spcflow.sources.files.survey import Layout
 from spcflow.sources.files.table import Table, outline
+
+Verdicts: TypeAlias = NDArray[np.int8]
 
 SAMPLE, BLANK, BROKEN, SKIPPED, NEW_HEADER = range(5)
 """What a row may be. A blank one is a missing sample if data follows it; a broken one has no values."""
@@ -25,26 +28,27 @@ _STATISTIC = re.compile(
 class Screen:
     def __init__(self, table: Table, layout: Layout) -> None:
         self._table, self._layout = table, layout
-        self._known = [fold(name) for name in table.names]
         self._indexed = bool(layout.timing or layout.counter or layout.tag)
         """Whether every sample says which it is, so that a row which does not is no sample."""
         key = layout.timing.columns[0] if layout.timing else layout.counter
         self._key = table.names.index(key) if key else None
 
-    def sort(self, rows: Rows, odd: Bools, valued: Bools, timed: Bools) -> Ints:
+    def sort(self, rows: Rows, odd: Bools, valued: Bools, timed: Bools) -> Verdicts:
         """What each row is. The rows after a new header are left for later, as skipped.
 
         The arguments say which rows have text where a number is wanted, a wanted number, and a time.
         """
         width = len(self._table.names)
-        doubtful = odd | (rows.filled == 0) | (rows.filled > width)
+        doubtful = (rows.filled == 0) | (rows.filled > width)
         if self._layout.timing:
             doubtful |= ~timed
-        elif not self._table.keyed:
-            doubtful |= ~valued | _starts_with_word(rows, self._key or 0)
         if not self._table.keyed:
             doubtful |= rows.counts < width
-        verdicts = np.full(len(rows), SAMPLE)
+            if not self._layout.timing:
+                doubtful |= _starts_oddly(rows, self._key or 0)
+            if self._key is None:
+                doubtful |= odd | ~valued
+        verdicts = np.full(len(rows), SAMPLE, np.int8)
         for row in np.flatnonzero(doubtful).tolist():
             verdicts[row] = self._judge(rows.texts(row), int(rows.lines[row]), valued[row], timed[row])
             if verdicts[row] == NEW_HEADER:
@@ -61,8 +65,11 @@ class Screen:
                 table.notes.add("skipped a blank row", line)
                 return SKIPPED
             return BLANK
-        if not timed and (verdict := self._judge_header(texts, line)) is not None:
-            return verdict
+        if not timed and is_same_header(texts, table.names):
+            table.notes.add("skipped a repeated header", line)
+            return SKIPPED
+        if not timed and is_new_header(texts, table.names, table.opening.hints.missing):
+            return NEW_HEADER
         shown = quote((table.separator or " ").join(texts))
         if outline(texts) in table.preamble or not (timed or self._is_sample(texts, valued)):
             table.notes.add("skipped a row that is not data", line, shown)
@@ -81,19 +88,9 @@ class Screen:
     def _kind(self, text: str) -> str:
         return kind_of(text, self._table.opening.hints.missing)
 
-    def _judge_header(self, texts: list[str], line: int) -> int | None:
-        names = [fold(name) for name in name_columns(texts, min(len(texts), len(self._known)))]
-        if names == self._known:
-            self._table.notes.add("skipped a repeated header", line)
-            return SKIPPED
-        shared = set(self._known).intersection(map(fold, texts))
-        if 2 * len(shared) >= min(filled_width(texts), len(self._known)) > 1:
-            return NEW_HEADER if {"text", "empty"}.issuperset(map(self._kind, texts)) else None
-        return None
-
     def _is_sample(self, texts: list[str], valued: bool) -> bool:
         """Whether a row with no readable time is a sample, and not a comment, a total or some prose."""
-        whole = len(texts) == len(self._known)
+        whole = len(texts) == len(self._table.names)
         if texts[0].startswith("#") and self._kind(texts[0]) == "text" and not (whole and valued):
             return False
         if self._key is not None:
@@ -105,14 +102,15 @@ class Screen:
         words = _TOTAL if self._layout.kinds.get(self._table.names[0]) == "text" else _STATISTIC
         if words.fullmatch(texts[0]):
             return False
-        if len(self._known) == 1:
+        if len(self._table.names) == 1:
             return self._kind(texts[0]) != "text" or bool(re.search(r"\w", texts[0]))
         return whole or valued or "number" in map(self._kind, texts)
 
 
-def _starts_with_word(rows: Rows, column: int) -> Bools:
+def _starts_oddly(rows: Rows, column: int) -> Bools:
+    """Which cells of a column are empty, or start with a letter or #."""
     cells = rows.column(column)
     if cells.dtype.kind == "f":
         return np.zeros(len(rows), bool)
     first = matrix(as_bytes(cells))[:, 0]
-    return np.asarray((first > ord("9")) | (first == ord("#")))
+    return np.asarray((first > ord("9")) | (first == ord("#")) | (first == 0))

@@ -73,8 +73,8 @@ class Selection:
         names, merged = distinct(np.array([self._spellings.setdefault(fold(t), t) for t in texts], object))
         return Tags(names, merged[codes])
 
-    def taken(self, tags: Tags, numbers: Bools, words: Bools) -> Bools:
-        """Which tags are wanted, given the rows with a number and with a word. A pattern takes no text."""
+    def taken(self, tags: Tags, keep: Bools, numbers: Bools, words: Bools) -> Bools:
+        """Which tags are wanted, given the rows that are kept, have a number, and have a word."""
         known = self._layout.tags
         counts = (np.bincount(tags.codes[rows], minlength=len(tags.names)) for rows in (numbers, words))
         new = {
@@ -83,7 +83,8 @@ class Selection:
             if name not in known and number + word and self._wanted.takes(name)
         }
         self._layout.tags = known = known | new if new else known
-        return np.array([self._takes(name, known.get(name, True)) for name in tags.names], bool)
+        taken: Bools = np.array([self._takes(name, known.get(name, True)) for name in tags.names], bool)
+        return taken & (np.bincount(tags.codes[keep], minlength=len(tags.names)) > 0)
 
     def _takes(self, tag: str, numeric: bool) -> bool:
         # WinCC logs its own starts and stops as tags such as $RT_OFF$.

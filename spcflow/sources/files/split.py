@@ -2,6 +2,7 @@
 
 import copy
 import csv
+import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -76,16 +77,17 @@ def _joined(lines: Sequence[str], separator: str) -> tuple[int, list[str]] | Non
 
 def split_quickly(text: bytes, separator: str, line: int) -> Rows | None:
     """Rows, unless some quote is not just one of a pair around a whole cell."""
-    data = np.frombuffer(text + bytes(WIDEST), np.uint8)
+    padded = text + bytes(WIDEST)
+    data = np.frombuffer(padded, np.uint8)
     ends = np.flatnonzero((data == ord(separator)) | (data == _NEWLINE))
     starts = np.concatenate(([0], ends + 1))[:-1]
-    last_cells = np.flatnonzero(data[ends] == _NEWLINE)
+    last_cells = np.flatnonzero(data.take(ends) == _NEWLINE)
     if _QUOTE in text:
         quoted = (data[starts] == _QUOTE) & (data[ends - 1] == _QUOTE) & (ends - starts > 1)
         if 2 * np.count_nonzero(quoted) != text.count(_QUOTE):
             return None
         starts, ends = starts + quoted, ends - quoted
-    return _SplitRows(data.tobytes(), starts, ends - starts, last_cells, line)
+    return _SplitRows(padded, starts, ends - starts, last_cells, line)
 
 
 class _SplitRows(Rows):
@@ -96,15 +98,16 @@ class _SplitRows(Rows):
         self.lines = np.arange(line + 1, line + 1 + len(last_cells))
         self.counts = self.filled = np.diff(last_cells, prepend=-1)
         self._firsts = last_cells + 1 - self.counts
-        if not sizes[last_cells].all():
+        if not sizes.take(last_cells).all():
             reach = np.maximum.reduceat(np.where(sizes, np.arange(1, len(sizes) + 1), 0), self._firsts)
             self.filled = np.maximum(reach - self._firsts, 0)
 
     def cells(self, columns: Sequence[int]) -> Cells:
         wanted = np.array(columns, np.int64)[:, None]
-        present = wanted < self.counts
-        index = (self._firsts + wanted) * present
-        starts, sizes = self._starts[index], self._sizes[index] * present
+        index = self._firsts + wanted
+        starts, sizes = self._starts.take(index, mode="clip"), self._sizes.take(index, mode="clip")
+        if max(columns, default=0) >= self.counts.min(initial=sys.maxsize):
+            sizes *= wanted < self.counts
         width = int(sizes.max(initial=1))
         if width > WIDEST:
             pieces = [self._text[a : a + n] for a, n in zip(starts.flat, sizes.flat, strict=True)]
@@ -114,7 +117,7 @@ class _SplitRows(Rows):
         if sizes.min(initial=width) < width:
             masks = np.array([b"\xff" * size for size in range(width + 1)])
             kept = cells.view(np.uint8)
-            kept &= masks[sizes].view(np.uint8)
+            kept &= masks.take(sizes).view(np.uint8)
         return cells
 
     def texts(self, row: int) -> list[str]:

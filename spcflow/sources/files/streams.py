@@ -36,6 +36,10 @@ def sign(head: bytes, tail: bytes) -> str:
     return hashlib.blake2b(head + tail, digest_size=8).hexdigest()
 
 
+class UnopenedError(DataError):
+    """A file that cannot be opened now. A live source tries again."""
+
+
 class Stream:
     """An open file. It stays the same file if it is renamed."""
 
@@ -50,9 +54,11 @@ class Stream:
                 sys.stdin.buffer if path == STANDARD_INPUT else path.open("rb", buffering=0)
             )
         except FileNotFoundError:
-            raise DataError("there is no such file", path, cure="Paths are relative to the spec.") from None
+            raise UnopenedError(
+                "there is no such file", path, cure="Paths are relative to the spec."
+            ) from None
         except OSError as error:
-            raise DataError(f"the file cannot be opened: {error.strerror}", path) from None
+            raise UnopenedError(f"the file cannot be opened: {error.strerror}", path) from None
         self.content = self._file
         if not self.piped:
             magic = self.peek(0, 8)

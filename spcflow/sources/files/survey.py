@@ -12,9 +12,9 @@ import numpy as np
 from spcflow.core.arrays import Ints
 from spcflow.core.errors import DataError
 from spcflow.core.source import Wanted
-from spcflow.sources.files.cells import Cells, Rows, census, distinct, text_of
+from spcflow.sources.files.cells import Cells, Rows, as_bytes, census, distinct, text_of
 from spcflow.sources.files.find_time import AmbiguousDatesError, TimeFinder
-from spcflow.sources.files.header import kind_of
+from spcflow.sources.files.header import is_new_header, kind_of, usual_kind
 from spcflow.sources.files.notes import quote
 from spcflow.sources.files.numbers import decimal_votes
 from spcflow.sources.files.options import TableOptions
@@ -68,8 +68,7 @@ def column_kinds(table: Table, rows: Rows, names: Sequence[str]) -> dict[str, st
         cells = rows.column(columns[name])
         for shape, count in census(cells).items():
             counts[kind_of(shape, table.opening.hints.missing)] += count
-        del counts["empty"]
-        kinds[name] = max(counts, key=lambda kind: (counts[kind], kind != "text"), default="empty")
+        kinds[name] = usual_kind(counts)
     return kinds
 
 
@@ -97,6 +96,7 @@ def survey(
     earlier: Layout | None = None,
 ) -> Layout:
     """The layout of the table that begins with `rows`, and follows a file laid out as `earlier`."""
+    rows = _first_section(table, rows)
     layout = Layout(column_kinds(table, rows, table.names), decimal=options.decimal)
     _fill_in_empty(table, layout.kinds, wanted, whole_file)
     tag, value = tag_columns(table, options)
@@ -123,6 +123,15 @@ def survey(
     return layout
 
 
+def _first_section(table: Table, rows: Rows) -> Rows:
+    """The rows before any header that changes the columns."""
+    names = as_bytes(np.array(table.names, object))
+    for row in np.flatnonzero(np.isin(as_bytes(rows.column(0)), names)).tolist():
+        if row and is_new_header(rows.texts(row), table.names, table.opening.hints.missing):
+            return rows.part(slice(row))
+    return rows
+
+
 def _fill_in_empty(
     table: Table, kinds: dict[str, str], wanted: Wanted, whole_file: Callable[[], Iterator[Rows]]
 ) -> None:
@@ -135,25 +144,24 @@ def _fill_in_empty(
 
 
 def _timing(finder: TimeFinder, series: Ints, earlier: Layout | None) -> Timing | None:
-    options, notes = finder.options, finder.table.notes
-    if options.time:
-        return finder.named(series)
-    if earlier and earlier.timing:
-        return finder.describe([finder.table.find(name) for name in earlier.timing.columns])
-    if earlier or options.time is not None or not (columns := finder.candidate()):
+    """Dates are taken as the time unasked only where that loses nothing."""
+    options, table = finder.options, finder.table
+    if options.time is not None:
+        return finder.named(options.time, series) if options.time else None
+    if earlier:
+        return earlier.timing and finder.named(earlier.timing.columns, series)
+    if not (columns := finder.candidate()):
         return None
+    if options.timezone or options.time_format or options.date_order:
+        return finder.named(columns, series)
     try:
         timing = finder.describe(columns)
     except AmbiguousDatesError as error:
-        notes.add(f"rows were given no time, as {error.fault.message}. {error.fault.cure.rstrip('.')}")
+        table.notes.add(f"rows were given no time, as {error.fault.message}. {error.fault.cure.rstrip('.')}")
         return None
-    if finder.rises(timing, series) and (
-        len(series) > 2 or finder.kinds[columns[0]] != "date" or len(timing.columns) > 1
-    ):
+    if finder.rises(timing, series):
         return timing
-    notes.add(
-        f"rows were given no time, as '{columns[0]}' does not keep rising. To use it even so, set 'time'"
-    )
+    table.notes.add(f"rows were given no time, as '{columns[0]}' is not seen to rise. To use it, set 'time'")
     return None
 
 
@@ -175,7 +183,7 @@ def find_decimal(table: Table, rows: Rows, columns: Sequence[int], earlier: str 
         return "," if total[","] > total["."] else "."
     if earlier or not (total["1.234"] or total["1,234"]):
         return earlier
-    form = "1.234" if total["1.234"] >= total["1,234"] else "1,234"
+    form = "1,234" if total["1,234"] else "1.234"
     if form == "1.234" and (table.separator == "," or table.keyed):
         return "."
     # Beside 987, 1.234 may well be a thousand and more. Semicolons go with decimal commas.
@@ -191,9 +199,9 @@ def find_decimal(table: Table, rows: Rows, columns: Sequence[int], earlier: str 
             )
         return form[1]
     cells: Cells = rows.column(doubtful[0])
-    row = next(row for row, cell in enumerate(cells) if form[1] in text_of(cell))
+    row = next((row for row, cell in enumerate(cells) if form in decimal_votes(Counter([text_of(cell)]))), 0)
     raise DataError(
-        f"numbers such as {quote(text_of(cells[row]))} are ambiguous: decimal or thousands mark?",
+        f"numbers such as {quote(text_of(cells[row]))} are ambiguous: the mark may part thousands",
         table.file,
         int(rows.lines[row]),
         "Set 'decimal' to the file's decimal mark: ',' or '.', with the quotes.",

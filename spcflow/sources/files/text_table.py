@@ -106,7 +106,7 @@ class TextTable(Table):
         if hints.row:
             hints = replace(hints, row=int(np.searchsorted(ends, hints.row)) + 1)
         sample = Sample(records, hints)
-        if not (last or rest or len(self._text) > 8 * LINE_LIMIT or sample.ends_in_data):
+        if not (last or rest or len(self._text) > 8 * LINE_LIMIT or sample.is_enough()):
             return False
         if len(separators) > 1:
             raise DataError(

@@ -10,7 +10,7 @@ from spcflow.core.arrays import Floats, Ints
 from spcflow.core.batch import Clock
 from spcflow.sources.files.cells import Cells, Rows
 from spcflow.sources.files.dates import DAY, Dates, read_dates, read_formatted
-from spcflow.sources.files.notes import quote
+from spcflow.sources.files.notes import Notes
 from spcflow.sources.files.numbers import read_numbers
 from spcflow.sources.files.table import Table
 from spcflow.sources.files.zones import localise
@@ -67,36 +67,27 @@ class Timing:
             numbers[np.abs(numbers) > 1e10] = math.nan
         return Dates(numbers, np.full(len(cells), 0.0 if self.form in EPOCHS else math.nan))
 
-    def place(
-        self,
-        dates: Dates,
-        zone: tzinfo | None,
-        series: tuple[list[str], Ints],
-        table: Table,
-        rows: Rows,
-        kept: Ints,
+    def settle(
+        self, dates: Dates, lines: Ints, series: tuple[list[str], Ints], zone: tzinfo | None, notes: Notes
     ) -> Floats:
-        """The times of the rows that are kept, given those that came before."""
-        times, offsets = dates.wall[kept], dates.offsets[kept]
-        bare = np.isnan(offsets) & np.isfinite(times)
+        """The times of some samples, given those that came before."""
+        times, known = dates.wall.copy(), np.isfinite(dates.wall)
+        if not known.any():
+            return times
         if self.form == "time":
-            times[np.isfinite(times)] = self._past_midnight(times[np.isfinite(times)])
-        elif zone is not None and self.clock != "counter" and bare.any():
+            times[known] = self._past_midnight(times[known])
+        elif zone is not None and self.clock != "counter":
+            bare = known & np.isnan(dates.offsets)
             times[bare], skipped = localise(times[bare], zone, (series[0], series[1][bare]), self.recent)
-            if skipped.any():
-                row = kept[bare][skipped][0]
-                what = f"{zone} skips this time. If the logger has no summer time, make 'timezone' an offset"
-                table.notes.add(
-                    what, int(rows.lines[row]), quote(" ".join(rows.texts(row))), int(skipped.sum())
-                )
-        times -= np.nan_to_num(offsets)
-        if self.clock == "local" and len(times):
+            what = f"{zone} skips this time. If the logger has no summer time, make 'timezone' an offset"
+            notes.add_lines(what, lines[bare][skipped])
+        if (zoned := np.isfinite(dates.offsets)).any():
+            times[zoned] -= dates.offsets[zoned]
+        if self.clock == "local":
             steps = np.diff(times, prepend=times[0] if self.last is None else self.last)
-            if len(back := np.flatnonzero((steps >= -3600) & (steps <= -1800))):
-                what = "the time steps back by up to an hour. If summer time ended, set 'timezone'"
-                table.notes.add(what, int(rows.lines[kept[back[0]]]), count=len(back))
-        if len(known := times[np.isfinite(times)]):
-            self.last = float(known[-1])
+            what = "the time steps back by up to an hour. If summer time ended, set 'timezone'"
+            notes.add_lines(what, lines[(steps >= -3600) & (steps <= -1800)])
+        self.last = float(times[-1 - known[::-1].argmax()])
         return times
 
     def _past_midnight(self, times: Floats) -> Floats:
