@@ -6,19 +6,19 @@ import numpy as np
 
 from spcflow.core.arrays import Floats
 from spcflow.engines.exact.chain import Chain, Transition
-from spcflow.engines.exact.drive import Drive
+from spcflow.engines.exact.job import Job
 from spcflow.engines.exact.walk import transitions
 
 
-def first_order_arls(chains: Sequence[Chain], drive: Drive) -> list[float]:
+def first_order_arls(chains: Sequence[Chain], job: Job) -> list[float]:
     """Zero-state ARLs of chains on one grid, under a mean that settles, to first order about the first.
 
     With `p[t]` the first chain's mass before point t, and `c[t]` its ARL from each state after that point,
     `ARL' - ARL = sum_t p[t] (K'[t] - K[t]) c[t]` (Chin and Apley, equation 5). Once the mean has settled,
     `K` and `c` are constant, and the sum of the `p[t]` is `p (I - K)^-1`.
     """
-    first, settled = chains[0], max(chains[0].opening, drive.settled)
-    moves = list(zip(range(settled + 1), transitions(first, drive, first.opening), strict=False))
+    first, settled = chains[0], max(chains[0].opening, job.drive.settled)
+    moves = list(zip(range(settled + 1), transitions(first, job, first.opening), strict=False))
     masses = [first.start()]
     for _, move in moves[:-1]:
         masses.append(move.forward(masses[-1]))
@@ -31,7 +31,7 @@ def first_order_arls(chains: Sequence[Chain], drive: Drive) -> list[float]:
     values.reverse()
 
     def worth(chain: Chain) -> Floats:
-        steps = zip(masses, values, transitions(chain, drive, chain.opening), strict=False)
+        steps = zip(masses, values, transitions(chain, job, chain.opening), strict=False)
         return np.array([_carried(*step) for step in steps])
 
     base = np.array(

@@ -10,23 +10,13 @@ import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from spcflow.core.arrays import Floats, Ints
-from spcflow.core.errors import DesignError
-
-
-class GridTooLargeError(DesignError):
-    """A grid that would take too long, or too much memory."""
-
-    def __init__(self) -> None:
-        super().__init__(
-            "the chart's statistic moves in steps too small against its limit for this engine's largest grid",
-            cure="Give the chart a shorter memory, or use 'engine: simulation'.",
-        )
+from spcflow.engines.exact.job import too_large
 
 
 def check_size(size: int, most: int = 3200) -> int:
     """The size of a grid, if it is not too large. The default suits a dense matrix."""
     if size > most:
-        raise GridTooLargeError
+        raise too_large()
     return size
 
 
@@ -48,6 +38,10 @@ class Transition:
         """`K values`."""
         expected: Floats = self.matrix @ values
         return expected
+
+    def compact(self) -> Transition:
+        """The same map, in the form that is best to keep and apply many times."""
+        return self
 
     def visits(self, mass: Floats) -> Floats:
         """`mass (I - K)^-1`: the expected visits to each state before the signal."""
@@ -86,9 +80,19 @@ class Chain(ABC):
         """The move under noise `N(mean, scale^2)`: on the grid, or at the given point of the opening."""
 
     @property
-    def step_cost(self) -> int:
-        """Roughly how many normal densities a transition takes."""
-        return self.size**2
+    def step_work(self) -> float:
+        """The `Job.work` of making and applying a transition."""
+        return 6.0 * self.size**2
+
+    @property
+    def mean_work(self) -> float:
+        """The further work of the first transition whose mean is near each whole number."""
+        return 0.0
+
+    @property
+    def solve_work(self) -> float:
+        """The `Job.work` of solving a transition's equations."""
+        return self.size**2 * (10 + self.size / 40)
 
 
 def fold(masses: Floats) -> Floats:

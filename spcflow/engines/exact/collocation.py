@@ -4,22 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from pydantic import Field
 
 from spcflow.core.engine import Problem
-from spcflow.core.structure import Cusum
-from spcflow.engines.exact.drive import Drive
 from spcflow.engines.exact.grid import GridEngine
+from spcflow.engines.exact.job import Job, OutOfReachError, too_large
 from spcflow.engines.exact.recursion import Recursion, recursion_of
 
 if TYPE_CHECKING:
     from spcflow.engines.exact.chain import Chain
-
-_MOST_KEPT = 3e7
-"""The most densities that the adjoint method holds for its backward pass."""
+    from spcflow.engines.exact.layout import Layout
 
 
 class Collocation(GridEngine):
@@ -32,47 +30,59 @@ class Collocation(GridEngine):
     exactness = 80
 
     tolerance: float = Field(1e-4, ge=1e-9, le=0.01, description="The relative error to aim for in the ARL.")
+    _searching: bool = False
 
     def accepts(self, problem: Problem) -> bool:
         chart = recursion_of(problem)
         return chart is not None and not chart.startup
 
-    def chain(self, chart: Recursion | Cusum, limit: float, drive: Drive, level: int) -> Chain:
-        from spcflow.engines.exact.layout import lay_out
+    def rough(self, precision: float = 0.03) -> Self:
+        copy = super().rough(precision)
+        copy._searching = True
+        return copy
+
+    def allowance(self) -> float:
+        """A search does better to pass over a costly chart than to wait for it."""
+        return 4e8 if self._searching else super().allowance()
+
+    def chain(self, job: Job, limit: float, level: int) -> Chain:
         from spcflow.engines.exact.plane import plane
 
-        assert isinstance(chart, Recursion)
-        return plane(chart, limit, lay_out(chart, limit, drive, level, self.tolerance))
+        assert isinstance(job.chart, Recursion)
+        return plane(job.chart, limit, _layout(job, limit, level))
 
-    def first_level(self, chart: Recursion | Cusum, limit: float, drive: Drive) -> int:
-        from spcflow.engines.exact.chain import GridTooLargeError
-        from spcflow.engines.exact.layout import lay_out
-
-        assert isinstance(chart, Recursion)
+    def first_level(self, job: Job, limit: float) -> int:
         for level in (0, -1, -2):
-            with suppress(GridTooLargeError):
-                lay_out(chart, limit, drive, level + 1, self.tolerance)
+            with suppress(OutOfReachError):
+                _layout(job, limit, level + 1)
                 return level
-        raise GridTooLargeError
+        raise too_large()
 
+    @np.errstate(all="ignore")
     def nearby_arls(self, cases: Sequence[tuple[Problem, float]]) -> list[float]:
         from spcflow.engines.exact.adjoint import first_order_arls
-        from spcflow.engines.exact.layout import lay_out
         from spcflow.engines.exact.plane import plane
-        from spcflow.engines.exact.walk import walk
+        from spcflow.engines.exact.walk import MOST_KEPT, walk
 
         # A factor that cancels in one chart alone would put that chart's state in other coordinates.
         charts = [chart for problem, _ in cases if (chart := recursion_of(problem, lowest=False))]
         if len(charts) < len(cases):
             raise self.unsuited()
-        (problem, limit), aligned = cases[0], not any(chart.b2 for chart in charts)
-        drive, steady = self.prepare(problem)[1], problem.start == "steady"
-        found, level = self.refine(charts[0], limit, drive, steady)
-        layout = lay_out(charts[0], limit, drive, level, self.tolerance, aligned)
+        job, limit = replace(self.job(cases[0][0]), chart=charts[0]), cases[0][1]
+        found, level = self.refine(job, limit)
+        job.work += self.allowance()  # For the neighbours.
+        by_adjoint, may_align = not job.steady and job.drive.period == 1, not any(c.b2 for c in charts)
+        # Where each chart is walked in full, the coarser of the two grids that agreed will do.
+        layout = _layout(job, limit, level if by_adjoint else level - 1, may_align)
         chains = [plane(chart, case[1], layout) for chart, case in zip(charts, cases, strict=True)]
-        with np.errstate(all="ignore"):
-            if steady or drive.period > 1 or drive.settled * chains[0].step_cost > _MOST_KEPT:
-                arls = [walk(chain, drive, steady, self.tolerance / 4).arl for chain in chains]
-            else:
-                arls = first_order_arls(chains, drive)
+        if by_adjoint and job.drive.settled * chains[0].step_work < 10 * MOST_KEPT:
+            arls = first_order_arls(chains, job)
+        else:
+            arls = [walk(chain, job).arl for chain in chains]
         return [arl * (found.arl / arls[0]) for arl in arls]
+
+
+def _layout(job: Job, limit: float, level: int, may_align: bool = True) -> Layout:
+    from spcflow.engines.exact.layout import lay_out
+
+    return lay_out(job.chart, limit, job.drive, level, job.tolerance, may_align)

@@ -9,19 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spcflow.core.arrays import Floats
-from spcflow.core.errors import DesignError
 from spcflow.core.run_length import GeometricTail, RunLength
 from spcflow.engines.exact.chain import Transition
 
 NEGLIGIBLE = 1e-17
 """A chance of no signal so far below which a run is taken to be over."""
-
-
-def too_slow() -> DesignError:
-    return DesignError(
-        "the shift is still changing after more samples than this engine can follow, with no signal yet",
-        cure="Make it larger, have it level off or repeat sooner, or point it to the side that is watched.",
-    )
 
 
 class CyclicTail(RunLength):
@@ -59,6 +51,7 @@ class PhaseTail(RunLength):
     """
 
     def __init__(self, head: list[float], mass: Floats, move: Transition) -> None:
+        move = move.compact()
         self._head, self._move, self.error = head, move, 0.0
         self._visits = move.visits(mass)
         self._ending = float(self._visits @ move.exits) or 1e-300

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from spcflow.core.engine import Problem
+from spcflow.core.engine import Problem, Target
 from spcflow.core.structure import Cusum
-from spcflow.engines.exact.drive import Drive
-from spcflow.engines.exact.grid import GridEngine, chart_of
+from spcflow.engines.exact.grid import GridEngine
+from spcflow.engines.exact.job import Job, chart_of
 from spcflow.engines.exact.recursion import Recursion
 
 if TYPE_CHECKING:
@@ -31,11 +32,24 @@ class Integral(GridEngine):
         chart = chart_of(problem)
         return chart.autoregressive if isinstance(chart, Recursion) else chart is not None
 
-    def chain(self, chart: Recursion | Cusum, limit: float, drive: Drive, level: int) -> Chain:
+    def chain(self, job: Job, limit: float, level: int) -> Chain:
         from spcflow.engines.exact.axis import Nodes
         from spcflow.engines.exact.line import Line
         from spcflow.engines.exact.sums import Sums
 
+        chart, drive = job.chart, job.drive
         if isinstance(chart, Cusum):
             return Sums(chart, limit, drive, Nodes, level, self.tolerance)
         return Line(chart, limit, drive, Nodes, level, self.tolerance)
+
+    def excess(self, job: Job, limit: float, level: int, target: Target) -> float:
+        from spcflow.engines.exact.sums import in_control_arl
+
+        chart, drive = job.chart, job.drive
+        plain = drive.centred and drive.scale == 1 and not job.steady and target.within is None
+        arl = (
+            in_control_arl(chart, limit, level, self.tolerance)
+            if plain and isinstance(chart, Cusum)
+            else None
+        )
+        return math.log(arl / target.value) if arl else super().excess(job, limit, level, target)

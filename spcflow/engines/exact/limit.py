@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 from spcflow.core.engine import Target
 from spcflow.core.errors import DesignError
+from spcflow.core.structure import Cusum
+from spcflow.engines.exact.recursion import Recursion
 
 
 def no_limit() -> DesignError:
@@ -50,7 +52,13 @@ def secant(
     return None
 
 
-def guess_cusum_limit(k: float, arl: float) -> float:
+def guess_limit(chart: Recursion | Cusum, arl: float) -> float:
+    if isinstance(chart, Recursion):
+        return chart.guess_limit(arl)
+    return _siegmund_limit(chart.k, arl * (2 if chart.sides == "both" else 1))
+
+
+def _siegmund_limit(k: float, arl: float) -> float:
     """Inverts Siegmund's one-sided `ARL = (exp(x) - x - 1) / 2k^2`, where `x = 2k (h + 1.166)`."""
     k = max(k, 1e-4)
     goal = 2 * k * k * arl

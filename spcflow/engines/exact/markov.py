@@ -10,8 +10,8 @@ from pydantic import Field
 from spcflow.core.engine import Problem
 from spcflow.core.run_length import RunLength
 from spcflow.core.structure import Cusum
-from spcflow.engines.exact.drive import Drive
-from spcflow.engines.exact.grid import GridEngine, chart_of
+from spcflow.engines.exact.grid import GridEngine
+from spcflow.engines.exact.job import Job, chart_of
 from spcflow.engines.exact.recursion import Recursion
 
 if TYPE_CHECKING:
@@ -38,23 +38,26 @@ class Markov(GridEngine):
             return chart.autoregressive or (chart.b2 == 0 and not chart.startup)
         return chart is not None
 
-    def chain(self, chart: Recursion | Cusum, limit: float, drive: Drive, level: int) -> Chain:
+    def chain(self, job: Job, limit: float, level: int) -> Chain:
         from spcflow.engines.exact.axis import Cells
         from spcflow.engines.exact.line import Line
         from spcflow.engines.exact.rectangles import Rectangles
         from spcflow.engines.exact.sums import Sums
 
+        chart, drive = job.chart, job.drive
         if isinstance(chart, Cusum):
             return Sums(chart, limit, drive, Cells, level, self.tolerance)
         if chart.autoregressive:
             return Line(chart, limit, drive, Cells, level, self.tolerance)
         return Rectangles(chart, limit, drive, level)
 
-    def solve(
-        self, chart: Recursion | Cusum, limit: float, drive: Drive, steady: bool, level: int
-    ) -> RunLength:
+    def allowance(self) -> float:
+        """More than the others, as no engine takes over from one that is named."""
+        return 6e10
+
+    def solve(self, job: Job, limit: float, level: int) -> RunLength:
         from spcflow.engines.exact.axis import Cells
         from spcflow.engines.exact.distribution import Extrapolated
 
-        coarse, fine = (_solve_once(self, chart, limit, drive, steady, n) for n in (level, level + 1))
+        coarse, fine = (_solve_once(self, job, limit, n) for n in (level, level + 1))
         return Extrapolated(coarse, fine, Cells.density(level + 1) / Cells.density(level))

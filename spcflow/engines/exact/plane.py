@@ -15,6 +15,7 @@ import numpy as np
 from spcflow.core.arrays import Floats
 from spcflow.engines.exact.axis import bell, legendre, outside, scaled
 from spcflow.engines.exact.chain import Chain, Transition, fold
+from spcflow.engines.exact.krylov import sum_powers
 from spcflow.engines.exact.layout import Layout
 from spcflow.engines.exact.recursion import Recursion
 
@@ -31,6 +32,7 @@ class Paired(Transition):
 
     def __init__(self, first: Floats, second: Floats, exits: Floats, folded: bool) -> None:
         self._first, self._second, self.exits, self._folded = first, second, exits, folded
+        self._iterating = first.shape[1] == 1 and len(first) > 250
 
     @cached_property
     def matrix(self) -> Floats:
@@ -41,6 +43,17 @@ class Paired(Transition):
             second = np.hstack([second, second[..., ::-1]])
         pairs = np.einsum("nqi,nqj->nij", first, second) if first.shape[1] == 1 else first.mT @ second
         return np.reshape(pairs, (len(first), -1))
+
+    def compact(self) -> Transition:
+        return self if self._first.shape[1] == 1 else Transition(self.matrix, self.exits)
+
+    def solve(self, right: Floats, backward: bool) -> Floats:
+        if self._iterating:
+            found = sum_powers(self.backward if backward else self.forward, right, len(right) // 12)
+            if found is not None:
+                return found
+            self._iterating = False
+        return super().solve(right, backward)
 
     def forward(self, mass: Floats) -> Floats:
         weighted = (mass[:, None, None] * self._second).reshape(-1, self._second.shape[2])
@@ -86,8 +99,8 @@ class Aligned(_Plane):
     """
 
     @property
-    def step_cost(self) -> int:
-        return 2 * self.size * self._layout.first.count
+    def step_work(self) -> float:
+        return self.size * (8 * self._layout.first.count + self.size / 8)
 
     @cached_property
     def _second(self) -> Floats:
@@ -109,8 +122,16 @@ class Oblique(_Plane):
         self._lines: dict[tuple[int, float, int | None], tuple[Floats, Floats, Floats]] = {}
 
     @property
-    def step_cost(self) -> int:
-        return self.size * self._count * (self._layout.second.count + self.size // 40)
+    def step_work(self) -> float:
+        return self.size * self._count * (15 + 5 * self._layout.second.count + self.size / 12)
+
+    @property
+    def mean_work(self) -> float:
+        return 15 * self.size * self._count * (self._layout.first.count + self._layout.second.count)
+
+    @property
+    def solve_work(self) -> float:
+        return super().solve_work + 3 * self.step_work
 
     def _line(self, middle: float, deviation: float, rows: slice) -> tuple[Floats, Floats, Floats]:
         """Nodes for `gain e` about its middle value, and each axis's interpolation at the states there."""
@@ -128,7 +149,7 @@ class Oblique(_Plane):
         # Means that round alike share their nodes, whose interpolation is most of the work.
         deviation, key = self._gain * scale, (round(mean / scale), scale, opening)
         if key not in self._lines:
-            if len(self._lines) * self.step_cost > 2e7:
+            if len(self._lines) * self.step_work > 5e7:
                 self._lines.clear()
             self._lines[key] = self._line(key[0] * deviation, deviation, _rows(opening))
         noise, first, second = self._lines[key]

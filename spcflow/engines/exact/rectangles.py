@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.linalg import LinearOperator, gmres
 from scipy.special import ndtr
 
 from spcflow.core.arrays import Floats, Ints
 from spcflow.engines.exact.axis import Cells
 from spcflow.engines.exact.chain import Chain, Transition, check_size
 from spcflow.engines.exact.drive import Drive
+from spcflow.engines.exact.krylov import sum_powers
 from spcflow.engines.exact.reach import Reach
 from spcflow.engines.exact.recursion import Recursion
 
@@ -21,10 +21,8 @@ class Sparse(Transition):
     """A sparse `K`, whose systems are solved by iteration: its factors would be all but dense."""
 
     def solve(self, right: Floats, backward: bool) -> Floats:
-        step = self.backward if backward else self.forward
-        system = LinearOperator(self.matrix.shape, lambda x: x - step(x), dtype=float)
-        solution, failed = gmres(system, right, rtol=1e-7, restart=300, maxiter=3)
-        return np.full_like(right, np.nan) if failed else np.asarray(solution)
+        found = sum_powers(self.backward if backward else self.forward, right, 320)
+        return np.full_like(right, np.nan) if found is None else found
 
 
 class Rectangles(Chain):
@@ -62,8 +60,12 @@ class Rectangles(Chain):
         return cuts, np.minimum(cells, 2 * self.size - 1 - cells) if self._folded else cells
 
     @property
-    def step_cost(self) -> int:
-        return self._cuts.size
+    def step_work(self) -> float:
+        return 25.0 * self._cuts.size
+
+    @property
+    def solve_work(self) -> float:
+        return 4 * self.step_work
 
     def transition(self, mean: float, scale: float, opening: int | None = None) -> Transition:
         rows = slice(-1) if opening is None else slice(-1, None)
