@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Mapping
 from dataclasses import fields
+from operator import attrgetter
 from typing import Any
 
 from spcflow.core.errors import InputError
@@ -50,8 +51,8 @@ class Bulletin:
         }
         changed = {name: line.station.summaries() for name, line in lines.items() if line.changed}
         if changed or daemon != self._last:
-            columns = {name: _columns(spec, summaries) for name, summaries in changed.items()}
-            self._ledger.publish(daemon | {"updated": stamp(time.time())}, columns)
+            tables = {name: _table(lines[name], summaries) for name, summaries in changed.items()}
+            self._ledger.publish(daemon | {"updated": stamp(time.time())}, tables)
         self._last = daemon
         for name, summaries in changed.items():
             lines[name].changed = False
@@ -71,7 +72,8 @@ def _health(task: Task, kind: str) -> dict[str, Any]:
     return {"type": kind, "state": health.state, "since": stamp(health.since), "error": health.error}
 
 
-def _columns(spec: Spec, summaries: Mapping[str, Summary]) -> dict[str, list[Any]]:
-    columns = {key.name: [getattr(each, key.name) for each in summaries.values()] for key in fields(Summary)}
-    units = [spec.monitors[spec.entry_of(name)].unit for name in summaries]
-    return {"name": list(summaries), **columns, "unit": units}
+def _table(line: Line, summaries: Mapping[str, Summary]) -> dict[str, Any]:
+    keys = [field.name for field in fields(Summary)]
+    values = attrgetter(*keys)
+    rows = {name: (*values(summary), line.unit(name)) for name, summary in summaries.items()}
+    return {"keys": [*keys, "unit"], "rows": rows}

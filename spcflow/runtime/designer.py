@@ -25,7 +25,7 @@ class Job:
     """Requests that one design answers, or, with a `spec`, requests whose baselines are still to be read."""
 
     requests: Sequence[Request]
-    answers: "queue.SimpleQueue[tuple[Sequence[Request], Design | SpcflowError]]"
+    answers: "queue.SimpleQueue[tuple[Request, Design | SpcflowError]]"
     wanted: Callable[[], bool]
     spec: Spec | None = None
 
@@ -83,7 +83,8 @@ class _Worker(Task):
 
     def _answer(self, job: Job, requests: Sequence[Request], answer: Design | SpcflowError) -> None:
         if not self.stopping.is_set():
-            job.answers.put((requests, answer))
+            for request in requests:
+                job.answers.put((request, answer))
             self._wake()
 
     def _split(self, job: Job, spec: Spec) -> None:

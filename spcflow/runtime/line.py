@@ -3,8 +3,9 @@
 import json
 import queue
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -60,9 +61,10 @@ class Line:
         self.retired = False
         self.designing: dict[str, int] = {}
         """The ticket of each monitor's request that is still to be answered."""
-        self._answers: queue.SimpleQueue[tuple[Sequence[Request], Design | SpcflowError]] = (
-            queue.SimpleQueue()
-        )
+        self._answers: queue.SimpleQueue[tuple[Request, Design | SpcflowError]] = queue.SimpleQueue()
+        self._described: tuple[Design, dict[str, Any]] | None = None
+        """The last design and its document, which the many monitors of one entry may share."""
+        self.unit = cache(lambda monitor: spec.monitors[spec.entry_of(monitor)].unit)
         self._notes = Notes(name)
         self._unsaved = True
         self._finished = False
@@ -121,31 +123,34 @@ class Line:
             self._services.designer.submit(Job(requests, self._answers, lambda: not self.retired, self.spec))
 
     def _adopt(self, changes: Changes) -> None:
+        """Thousands of designs may come at once, so the loop gets its turn between some and the next."""
+        deadline = time.monotonic() + TICK
         while not self._answers.empty():
-            requests, design = self._answers.get()
-            requests = [request for request in requests if self.designing.get(request.name) == request.ticket]
-            for request in requests:
-                del self.designing[request.name]
-                self._services.observer.designed(request, design)
-            if isinstance(design, Design) and requests:
-                self._adopt_design(requests, design, changes)
+            if time.monotonic() > deadline:
+                return self._services.wake()
+            request, design = self._answers.get()
+            if self.designing.get(request.name) != request.ticket:
                 continue
-            for request in requests:
+            del self.designing[request.name]
+            self._services.observer.designed(request, design)
+            if isinstance(design, Design):
+                self._take(self.station.adopt(request, design.plan), changes)
+                self._record(request, design, changes)
+            else:
                 self._take(self.station.fail(request.name, str(design)), changes)
                 changes.audit.append(
                     {"action": "design failed", "monitor": request.name, "note": str(design)}
                 )
+        return None
 
-    def _adopt_design(self, requests: Sequence[Request], design: Design, changes: Changes) -> None:
-        document = design.to_json()
-        text, sentence = json.dumps(document), describe(document, requests[0].spec.unit)
-        for request in requests:
-            self._take(self.station.adopt(request, design.plan), changes)
-            changes.designs.append((request.name, text, request.baseline))
-            changes.audit.append(_audit_line(request, document, sentence))
-        others = f" and {len(requests) - 1:,} like it" if len(requests) > 1 else ""
-        said = " ".join([sentence, *design.notes])
-        log.info("designed '%s'%s. %s", requests[0].name, others, said, extra={"monitor": requests[0].name})
+    def _record(self, request: Request, design: Design, changes: Changes) -> None:
+        if self._described is None or self._described[0] is not design:
+            self._described = design, design.to_json()
+            said = " ".join([describe(self._described[1], request.spec.unit), *design.notes])
+            log.info("designed '%s'. %s", request.name, said, extra={"monitor": request.name})
+        document = self._described[1]
+        changes.designs.append((request.name, json.dumps(document), request.baseline))
+        changes.audit.append(_audit_line(request, document))
 
     def _take(self, outcome: Outcome, changes: Changes) -> None:
         self._unsaved = True
@@ -160,8 +165,12 @@ class Line:
                 )
 
 
-def _audit_line(request: Request, design: dict[str, Any], sentence: str) -> dict[str, Any]:
-    line = {"action": "design", "monitor": request.name, "note": sentence}
+def _audit_line(request: Request, design: dict[str, Any]) -> dict[str, Any]:
+    line: dict[str, Any] = {
+        "action": "design",
+        "monitor": request.name,
+        "note": describe(design, request.spec.unit),
+    }
     if baseline := request.baseline:
         line |= {"baseline": {"from": baseline.first_index, "samples": len(baseline.values)}}
     return line | {key: design[key] for key in ("model", "chart")}

@@ -36,11 +36,9 @@ def test_a_service_from_start_to_stop(site, feed, tmp_path):
             hear(b"READY=1")
             feed.add(rows)
             daemon.wait_until(lambda: site.has_taken(300))
-            assert [client.get(path).status_code for path in ("/healthz", "/readyz", "/metrics")] == [
-                200,
-                200,
-                401,
-            ]
+            proxied = {"X-Forwarded-For": "192.0.2.1"}
+            answers = [client.get(path, headers=proxied) for path in ("/healthz", "/readyz", "/metrics")]
+            assert [answer.status_code for answer in answers] == [200, 200, 401]
             text = client.get("/metrics", headers={"Authorization": f"Bearer {token}"}).text
             daemon.popen.terminate()
             assert daemon.popen.wait(60) == 0

@@ -99,9 +99,9 @@ class Ledger:
             self._unchecked.add(0)
             self._credit += len(rows) * (samples.LEAF + 1)
 
-    def publish(self, daemon: Mapping[str, Any], summaries: Mapping[str, Mapping[str, list[Any]]]) -> None:
-        """Tell readers how the daemon is, and give them the columns of the summaries that have changed."""
-        documents = [(source, json.dumps(columns)) for source, columns in summaries.items()]
+    def publish(self, daemon: Mapping[str, Any], summaries: Mapping[str, Any]) -> None:
+        """Tell readers how the daemon is, and give them the `keys` and `rows` of sources' new summaries."""
+        documents = [(source, json.dumps(table)) for source, table in summaries.items()]
         with self.database.writing() as sql:
             sql.execute("REPLACE INTO facts VALUES ('daemon', ?)", (json.dumps(daemon),))
             sql.executemany("REPLACE INTO summaries VALUES (?, ?)", documents)

@@ -95,10 +95,9 @@ class Reader:
         """Each monitor's `Summary` of a second or two ago, with its `source`, `unit` and `shelved_until`."""
         found = {}
         for source, document in self.database.rows("SELECT * FROM summaries ORDER BY source"):
-            columns = json.loads(document)
-            names = columns.pop("name")
-            for name, row in zip(names, zip(*columns.values(), strict=True), strict=True):
-                found[name] = dict(zip(columns, row, strict=True), source=source, shelved_until=None)
+            table = json.loads(document)
+            for name, row in table["rows"].items():
+                found[name] = dict(zip(table["keys"], row, strict=True), source=source, shelved_until=None)
         for name, until in self.database.rows("SELECT * FROM shelves WHERE until > ?", time.time()):
             if name in found:
                 found[name]["shelved_until"] = stamp(until)

@@ -19,7 +19,9 @@ def ids(events):
 
 @pytest.fixture
 def record(ledger):
-    summaries = {"plant": {"name": ["flow", "tags/x", "tags/y"], "status": ["in control"] * 3}}
+    summaries = {
+        "plant": {"keys": ["status"], "rows": dict.fromkeys(("flow", "tags/x", "tags/y"), ("paused",))}
+    }
     ledger.publish({"sources": {"plant": {"state": "up"}}, "sinks": {}}, summaries)
     return lambda *events: ledger.commit(Changes(events=list(events)), route)
 
