@@ -24,9 +24,11 @@ _FEWEST_FOR_ORDERS = 14
 def ljung_box(residuals: Floats, lags: int, coefficients: int = 0) -> dict[str, float]:
     """`Q = n (n + 2) sum r[k]^2 / (n - k)`, chi-squared on `lags - coefficients` (Ljung and Box, 1978)."""
     n, freedom = int(np.isfinite(residuals).sum()), max(lags - coefficients, 1)
-    squares = autocorrelations(residuals, lags)[1:] ** 2
-    # A lag's variance goes by the pairs that it has, which are fewer where samples are missing.
-    statistic = float(n * (n + 2) * (squares / (n - np.arange(1, lags + 1))).sum()) * n / len(residuals)
+    seen, lag = np.isfinite(residuals), np.arange(1, lags + 1)
+    # A lag's variance goes by its pairs, which are n - k unless samples are missing.
+    pairs = np.array([np.count_nonzero(seen[k:] & seen[:-k]) for k in lag])
+    unbiased = autocorrelations(residuals, lags)[1:] * len(seen) / (len(seen) - lag)
+    statistic = (n + 2) / n * float(pairs @ unbiased**2)
     return {"statistic": statistic, "lags": lags, "dof": freedom, "p": special.chdtrc(freedom, statistic)}
 
 
@@ -45,12 +47,15 @@ def normality(residuals: Floats) -> dict[str, Any]:
 
 
 def diagnose(fitted: Fitted) -> dict[str, Any]:
-    """A JSON document of a fit that has a baseline. `acf`, `pacf` and `residual_acf` begin at lag 0."""
+    """A JSON document of a fit that has a baseline.
+
+    `acf` and `pacf` are of the readings, outliers and all. They and `residual_acf` begin at lag 0.
+    """
     process, noise, residuals = fitted.model.process(), fitted.noise(), fitted.residuals()
     count, finite = int(np.isfinite(noise).sum()), residuals[np.isfinite(residuals)]
     coefficients = len(process.phi) + len(process.theta)
     lags = max(min(LAGS + max(coefficients - 8, 0), len(finite) // 4), 1)
-    acf = autocorrelations(noise, lags)
+    acf = autocorrelations(noise if fitted.whole is None else fitted.whole, lags)
     document: dict[str, Any] = {
         "model": fitted.model.block(),
         "order": [len(process.phi), process.d, len(process.theta)],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -39,6 +40,8 @@ class Fitted:
     """The `index`, `type` and `size` of whatever was set aside."""
     apart: bool = False
     """Whether the baseline's subgroups are independent of each other."""
+    whole: Floats | None = None
+    """The baseline's values before anything was set aside, where a model was fitted."""
 
     def noise(self) -> Floats:
         """The baseline without its seasonal and input terms: what the process describes."""
@@ -60,22 +63,17 @@ class Fitted:
 
 def fit_monitor(spec: MonitorSpec, baseline: Baseline | None) -> Fitted:
     """Fit what the spec's model leaves out. Raises `DataError` if the baseline cannot bear it."""
-    notes: list[str] = []
-    if baseline is not None:
-        baseline = replace(baseline, values=np.where(np.isfinite(baseline.values), baseline.values, np.nan))
-        if baseline.excluded:
-            notes.append(f"The spec leaves {baseline.excluded} samples out of the baseline.")
     hold = _hold(spec, baseline)
-    if baseline is not None and hold > 1:
-        baseline = _rows(baseline, new_readings(baseline.values, hold))
-        notes.append(
-            f"Each reading is held for {hold} samples, so only new readings are modelled and charted."
-        )
+    baseline = baseline and _readings(baseline, hold)
     transform = choose_transform(spec.transform, baseline) if spec.transform else None
-    if baseline is not None and transform is not None:
-        baseline = replace(baseline, values=transform.forward(baseline.values))
-        if spec.transform == "boxcox":
-            notes.append(f"The Box-Cox power is {transform.power:g}{', the log' * (not transform.power)}.")
+    baseline = baseline and _transformed(baseline, transform)
+    notes = []
+    if baseline and baseline.excluded:
+        notes.append(f"The spec leaves {baseline.excluded} samples out of the baseline.")
+    if hold > 1:
+        notes.append(f"Each reading is held for {hold} samples, so only new ones are modelled and charted.")
+    if transform and spec.transform == "boxcox":
+        notes.append(f"The Box-Cox power is {transform.power:g}{', the log' * (not transform.power)}.")
     model = spec.chart.choose_model(spec.model, baseline)
     if model.given:
         return Fitted(model, transform, hold, baseline, tuple(notes))
@@ -88,16 +86,40 @@ def fit_monitor(spec: MonitorSpec, baseline: Baseline | None) -> Fitted:
     return replace(fitted, transform=transform, hold=hold, notes=(*notes, *fitted.notes))
 
 
+def restored(
+    model: Model,
+    transform: Transform | None,
+    hold: int,
+    baseline: Baseline,
+    outliers: Sequence[Mapping[str, Any]] = (),
+    apart: bool = False,
+) -> Fitted:
+    """An earlier fit, from its stored results and the baseline that it was given."""
+    from spcflow.design.phase_one import without
+    from spcflow.models.outliers import Outlier
+
+    whole = _transformed(_readings(baseline, hold), transform)
+    rows = {index: row for row, index in enumerate(whole.index.tolist())}
+    found = [Outlier(o["type"], rows[o["index"]], o["size"], 0.0) for o in outliers if o["index"] in rows]
+    cleaned = without(whole, found, model.process())
+    listed = tuple(map(dict, outliers))
+    return Fitted(model, transform, hold, cleaned, outliers=listed, apart=apart, whole=whole.values)
+
+
 def _fit(spec: MonitorSpec, model: Model, baseline: Baseline) -> Fitted:
     from spcflow.design import phase_one
 
     apart = bool(spec.subgroup and spec.subgroup.apart and not model.independent)
     spaced, rows = _spaced(baseline, apart)
     outliers = spec.baseline.outliers if spec.baseline else None
-    if outliers is False:
+    # A chart with an estimator of its own follows the textbook, which sets nothing aside.
+    if outliers is False or (outliers is None and model != spec.model):
         cleaned = phase_one.Cleaned(model.fit(spaced), spaced)
     else:
         cleaned = phase_one.fit_around_outliers(model, spaced, thorough=bool(outliers))
+    if cleaned.outliers and model != spec.model:
+        model = spec.chart.choose_model(spec.model, cleaned.baseline)
+        cleaned = replace(cleaned, fit=model.fit(cleaned.baseline))
     return Fitted(
         cleaned.fit.model,
         baseline=replace(baseline, values=cleaned.baseline.values[rows]),
@@ -108,6 +130,7 @@ def _fit(spec: MonitorSpec, model: Model, baseline: Baseline) -> Fitted:
             for o in cleaned.outliers
         ),
         apart=apart,
+        whole=baseline.values,
     )
 
 
@@ -118,6 +141,15 @@ def _hold(spec: MonitorSpec, baseline: Baseline | None) -> int:
     if spec.held and baseline is None:
         raise DataError("'held' needs a baseline, to learn how long a reading stands", cure="Add one.")
     return hold_of(baseline.values, assume=True) if spec.held and baseline is not None else 1
+
+
+def _readings(baseline: Baseline, hold: int) -> Baseline:
+    baseline = replace(baseline, values=np.where(np.isfinite(baseline.values), baseline.values, np.nan))
+    return _rows(baseline, new_readings(baseline.values, hold)) if hold > 1 else baseline
+
+
+def _transformed(baseline: Baseline, transform: Transform | None) -> Baseline:
+    return replace(baseline, values=transform.forward(baseline.values)) if transform else baseline
 
 
 def _rows(baseline: Baseline, kept: Bools | Ints) -> Baseline:

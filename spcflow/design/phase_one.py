@@ -42,7 +42,7 @@ def fit_around_outliers(model: Model, baseline: Baseline, thorough: bool) -> Cle
     Unless `thorough`, only gross spikes and jumps are sought, and heavy tails are left as they are.
     """
     wild = _wild(baseline.values)
-    baseline = _without(baseline, wild, Process())
+    baseline = without(baseline, wild, Process())
     first = Cleaned(model.fit(baseline), baseline)
     process = first.fit.model.process()
     if process.counts is not None:
@@ -83,7 +83,7 @@ def _alternate(model: Model, first: Cleaned, process: Process, thorough: bool) -
             current = replace(current, deviance=search.deviance + price)
         if settled:
             break
-        baseline = _without(first.baseline, found, process)
+        baseline = without(first.baseline, found, process)
         try:
             fit = model.fit(baseline) if found else first.fit
         except DataError:
@@ -125,7 +125,7 @@ def _student(errors: Floats, freedom: int) -> tuple[float, int, float]:
     return float(logs.sum()), freedom, math.sqrt(variance)
 
 
-def _without(baseline: Baseline, outliers: Sequence[Outlier], process: Process) -> Baseline:
+def without(baseline: Baseline, outliers: Sequence[Outlier], process: Process) -> Baseline:
     """The baseline with the outliers' after-effects taken out, and their own samples missing."""
     values, levels = baseline.values.copy(), np.zeros(len(baseline.values))
     for outlier in outliers:

@@ -15,14 +15,14 @@ from typing import Literal
 import numpy as np
 from scipy.ndimage import maximum_filter, maximum_filter1d
 
-from spcflow.core.arrays import Bools, Floats
+from spcflow.core.arrays import Bools, Floats, Ints
 from spcflow.core.filter import Filter
 from spcflow.core.process import Process
 from spcflow.models.likelihood import Likelihood, polynomials
 
 Kind = Literal["additive", "innovational", "level_shift", "temporary_change"]
 
-FADING = Filter(denominator=(1.0, -0.7))
+_FADING = Filter(denominator=(1.0, -0.7))
 """A temporary change, as Chen and Liu take it."""
 _STEP = Filter(denominator=(1.0, -1.0))
 _MOST_PASSES = 60
@@ -37,7 +37,7 @@ class Outlier:
     t: float
 
     def pattern(self, process: Process, length: int) -> Floats:
-        shapes = {"innovational": process.shaping, "level_shift": _STEP, "temporary_change": FADING}
+        shapes = {"innovational": process.shaping, "level_shift": _STEP, "temporary_change": _FADING}
         return shapes.get(self.kind, Filter()).apply(np.eye(1, length, self.row)[0])
 
 
@@ -58,8 +58,8 @@ class Search:
     """Finds what stands out from a process, the plainest first, until no t-value exceeds `critical`.
 
     Spikes are taken out of the series at once, many in a pass. Lasting changes are regressors whose sizes
-    are estimated together; unless `thorough`, one is sought only where it may explain a spike better.
-    Additive outliers and level shifts among the `suspects` are out from the start, and then judged anew.
+    are estimated together; unless `thorough`, only a large level shift is sought, in place of a spike.
+    Level shifts and patches of bad samples among the `suspects` are out from the start, and judged anew.
     `least` is a floor under the errors' standard deviation.
     """
 
@@ -73,15 +73,20 @@ class Search:
         suspects: Sequence[Outlier] = (),
     ) -> None:
         self._values, self._process, self._critical = values.copy(), process, critical
-        self._least = least
-        self._spikes = [suspect for suspect in suspects if suspect.kind == "additive"]
+        self._least, self._thorough = least, thorough
+        self._spikes = [
+            suspect
+            for k, suspect in enumerate(suspects)
+            if suspect.kind == "additive"
+            and sum(abs(other.row - suspect.row) <= 3 for other in suspects[max(k - 1, 0) : k + 2]) > 1
+        ]
         self._whole = values.copy()
         """The series with its additive outliers left in."""
         self._values[[spike.row for spike in self._spikes]] = np.nan
         self._changes = [suspect for suspect in suspects if suspect.kind == "level_shift"]
         self._measure()
         for _ in range(_MOST_PASSES):
-            if len(self.outliers) > len(values) // (5 if thorough else 10) or not self._take(thorough):
+            if len(self.outliers) > len(values) // (5 if thorough else 10) or not self._take():
                 break
             self._measure()
         self._prune()
@@ -119,7 +124,7 @@ class Search:
         self._ordinary[[outlier.row for outlier in self.outliers]] = False
         self._deviation = robust_deviation(self._errors[self._ordinary], self._least)
 
-    def _take(self, anywhere: bool) -> bool:
+    def _take(self) -> bool:
         """Take out the plainest change, or else the plainest spikes. False if there is nothing to take."""
         length, information = len(self._values), self._information()
         additive = self._pull / np.sqrt(information) / self._deviation * self._ordinary
@@ -130,8 +135,9 @@ class Search:
         patch = maximum_filter1d(np.abs(additive), 5) > self._critical
         innovational[patch & (beside > np.maximum(0.4 * np.abs(innovational), self._critical))] = 0.0
         plain = np.maximum(np.abs(additive), np.abs(innovational))
-        near = np.abs(np.arange(length) - plain.argmax()) <= 2
-        change = self._best_change(self._ordinary & (anywhere or near & (plain.max() > self._critical)))
+        top = int(plain.argmax())
+        near = (np.abs(np.arange(length) - top) <= 2) & (plain[top] > self._critical and self._lasts(top))
+        change = self._best_change(self._ordinary & (self._thorough or near))
         if change and change.t > plain.max() / 1.001 and self._stands_out(change, self._changes):
             self._changes.append(change)
             return True
@@ -150,6 +156,14 @@ class Search:
                 self._whole -= effect
             self._spikes.append(spike)
         return bool(peaks.any())
+
+    def _lasts(self, row: int) -> bool:
+        """Whether the series moves here to another level, rather than leave its own for a few samples."""
+        present = np.flatnonzero(np.isfinite(self._values))
+        place = int(np.searchsorted(present, row))
+        before, after = (self._values[rows] for rows in (present[:place][-9:], present[place:][:9]))
+        reach = np.ptp(np.append(before, after))
+        return bool(len(before) and abs(np.median(after) - np.median(before)) > reach / 4)
 
     def _information(self) -> Floats:
         """`v'Qv` for a spike at each row, which is less near either end."""
@@ -170,11 +184,11 @@ class Search:
         edges = np.sort([span.start, span.stop, *(c.row for c in self._changes if c.kind == "level_shift")])
         after = np.searchsorted(edges, rows, side="right")
         left, right = rows - edges[after - 1], edges[after] - rows
-        kinds: list[tuple[Kind, Filter]] = [("level_shift", _STEP), ("temporary_change", FADING)]
+        kinds: list[tuple[Kind, Filter, Ints]] = [("level_shift", _STEP, left * right // (left + right))]
+        if self._thorough:
+            kinds.append(("temporary_change", _FADING, span.stop - 1 - rows))
         trials = []
-        for (kind, pattern), reach in zip(
-            kinds, (left * right // (left + right), span.stop - 1 - rows), strict=True
-        ):
+        for kind, pattern, reach in kinds:
             t = pattern.apply(self._pull[::-1])[::-1][rows] / np.sqrt(self._energy(pattern)[reach])
             trial = Outlier(kind, int(rows[np.abs(t).argmax()]), 0.0, 0.0)
             trials.append(replace(trial, t=self._gain(trial, self._changes)[0] / self._deviation))
@@ -189,7 +203,7 @@ class Search:
 
     def _stands_out(self, change: Outlier, others: list[Outlier]) -> bool:
         gain, errors = self._gain(change, others)
-        return gain > self._critical * robust_deviation(errors, self._least)
+        return gain > self._critical * (1 if self._thorough else 1.5) * robust_deviation(errors, self._least)
 
     def _prune(self) -> None:
         """Drop the outliers that later ones have made needless."""

@@ -46,8 +46,16 @@ class _SeasonTerm:
                 f"in {len(cycles)} samples",
                 cure="It needs a whole cycle at least, with two samples or more in each.",
             )
-        self._most = max(1, min(MOST_HARMONICS, int(0.5001 / max(step, 1e-9)), len(cycles) // 10))
-        self.harmonics = self.asked.harmonics or len(self.asked.cos or ()) or 1
+        self._most = max(
+            1,
+            min(
+                MOST_HARMONICS,
+                int(0.5001 / max(step, 1e-9)),
+                int(np.isfinite(self.baseline.values).sum()) // 16,
+            ),
+        )
+        # Begin with too many: the noise's model would absorb any that were left out, and hide them.
+        self.harmonics = self.asked.harmonics or len(self.asked.cos or ()) or self._most
 
     def columns(self) -> Floats:
         return self.asked.waves(*clock_of(self.baseline), self.harmonics)

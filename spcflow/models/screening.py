@@ -55,7 +55,7 @@ class Screen:
     def deterministic(self) -> bool:
         """Whether the past foretells every sample, to within rounding."""
         squares = self.nested_squares(min(len(self.x) // 4, 20))
-        return bool(squares[-1] < 1e-24 * squares[0])
+        return bool(squares[-1] <= 1e-24 * squares[0])
 
     def starts(self, p: int, q: int) -> list[Pair]:
         """Estimates from different beginnings, since a mixed model's likelihood may have several peaks."""

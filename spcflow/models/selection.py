@@ -48,6 +48,12 @@ class Ranking:
         self._count = count = self._likelihood.count
         self._found: dict[tuple[int, int, int], Candidate] = {}
         screen = Screen(values, form.d)
+        if screen.deterministic:
+            raise DataError(
+                "the baseline follows an exact pattern, as a counter or a clock does, so it shows no random "
+                "variation to set limits by",
+                cure="Watch another field, or give the model's parameters.",
+            )
         starts = [*([seed] for seed in seeds), *(screen.starts(p, q) for p, q in self._orders(screen))]
         # Filling gaps misleads least squares, so there the small orders all get a climb.
         gappy = len(self._likelihood.missing) > 0.02 * count
@@ -131,12 +137,6 @@ def shortlist(values: Floats, keep: int = 1) -> list[Candidate]:
 
 def choose(values: Floats, form: Form | None = None) -> Process:
     """The best process of the form's `d` and mean; with no form, the first of the shortlist."""
-    if Screen(values, 0).deterministic:
-        raise DataError(
-            "the baseline follows an exact pattern, as a counter or a clock does, so it shows no random "
-            "variation to set limits by",
-            cure="Watch another field, or give the model's parameters.",
-        )
     best = (Ranking(latest(values), form).candidates if form else shortlist(values))[0]
     p, d, q = best.order
     return estimate(Evidence(values, near=best.process), replace(form or Form(), p=p, d=d, q=q))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from spcflow.core.process import Process, WanderingMean
 from spcflow.models.evidence import Evidence
@@ -48,12 +48,20 @@ class Ima(Gaussian):
     weight: float | None = Field(
         None,
         alias="lambda",
-        ge=0,
-        lt=2,
         description="The EWMA's weight on the latest sample. 1 is a random walk; 0 is noise about `mean`.",
     )
     sigma: float | None = Field(None, gt=0, description="The innovation's standard deviation.")
     mean: float | None = Field(None, description="Where a simulation starts; at `lambda: 0`, the mean.")
+
+    @field_validator("weight")
+    @classmethod
+    def _is_invertible(cls, weight: float | None) -> float | None:
+        if weight is not None and not 0 <= weight < 2:
+            raise ValueError(
+                "this is not invertible, so forecast errors would never settle. It must be at least 0 and "
+                "below 2, and is usually at most 1"
+            )
+        return weight
 
     @property
     def unknowns(self) -> int:
@@ -83,12 +91,20 @@ class Ar1Noise(Gaussian):
 
     name: ClassVar[str] = "ar1_noise"
 
-    phi: float | None = Field(
-        None, gt=-1, lt=1, description="The wandering mean's autocorrelation. It is stationary below 1."
-    )
+    phi: float | None = Field(None, description="The wandering mean's autocorrelation, between -1 and 1.")
     psi: float | None = Field(None, ge=0, le=1, description="The wandering mean's share of the variance.")
     mean: float | None = Field(None, description="The long-run mean.")
     process_sigma: float | None = Field(None, gt=0, description="The samples' standard deviation.")
+
+    @field_validator("phi")
+    @classmethod
+    def _is_stationary(cls, phi: float | None) -> float | None:
+        if phi is not None and abs(phi) >= 1:
+            raise ValueError(
+                "this is not stationary: the mean would never return. It must lie between -1 and 1. For a "
+                "level that wanders without bound, use the model 'ima'"
+            )
+        return phi
 
     @property
     def unknowns(self) -> int:
