@@ -121,6 +121,8 @@ class Forecaster:
             after += (
                 gain[:, :, None] * gain[:, None, :] - weight[:, :, None] * weight[:, None, :] * total[:, None]
             )
+            # Rounding leaves a lopsided part, which the recursion would amplify.
+            after = (after + after.transpose(0, 2, 1)) / 2
             doubt[unsettled] = after * (np.abs(after).max(axis=(1, 2), keepdims=True) > _SETTLED)
             ahead[unsettled] += (weight - gain) * error[unsettled]
         state["forecast"] = ahead
@@ -182,6 +184,11 @@ class Forecaster:
         return done
 
 
+def _unit_roots(process: Process) -> int:
+    """On top of an integration, a root this near 1 leaves the slope as open as another would."""
+    return process.d + (process.d > 0 and abs(1 - sum(process.phi)) < 1e-3)
+
+
 def _coefficients(processes: Sequence[Process]) -> State:
     ar, ma = np.zeros((2, len(processes), max(1, *(process.shaping.order for process in processes))))
     for lane, process in enumerate(processes):
@@ -191,7 +198,7 @@ def _coefficients(processes: Sequence[Process]) -> State:
     # An integrated process is measured from its first sample, which keeps large levels precise.
     origin = np.array([process.mean if process.stationary else np.nan for process in processes], dtype=float)
     return {
-        "d": np.array([process.d for process in processes]),
+        "d": np.array([_unit_roots(process) for process in processes]),
         "ar": ar,
         "ma": ma,
         "sigma": sigma,

@@ -61,3 +61,10 @@ def test_a_long_series_full_of_gaps_gives_what_short_batches_do(process):
     x[np.random.default_rng(3).random(2000) < 0.1] = np.nan
     x[1500:1700] = np.nan
     np.testing.assert_allclose(forecast([process], x), forecast([process], x, range(40, 2000, 40)), atol=1e-8)
+
+
+def test_high_orders_with_unit_roots_stay_standardised():
+    process = Process(phi=(1.5, -0.9, 0.3), d=2, theta=(1.2, -0.22))
+    residuals = forecast([process], series(process, 1500))[0]
+    assert np.isfinite(residuals).sum() == 1500 - 5 - 2
+    assert np.nanstd(residuals) == pytest.approx(1, abs=0.05)
