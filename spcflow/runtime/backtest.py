@@ -15,8 +15,7 @@ from spcflow.core.linear import memory_length
 from spcflow.core.sampler import Replayed, Sampler
 from spcflow.core.shift import Shift
 from spcflow.design.plan import Plan
-from spcflow.design.result import Design
-from spcflow.monitor.outcome import BAND_WIDTH, Summary, Trace
+from spcflow.monitor.outcome import BAND_WIDTH, Trace
 from spcflow.runtime.replay import Replay
 
 TRIALS = 400
@@ -35,9 +34,17 @@ def backtest(record: Replay) -> dict[str, dict[str, Any]]:
         history = histories.get(name, np.empty((4, 0)))
         history = history[:, np.cumsum(np.isfinite(history[1])) > 0]
         residuals = _residuals(history, design.plan)
+        limits = individuals_limits(record.baselines[name], design.plan)
         results[name] = {
-            **_counts(design, summary),
-            "individuals": individuals_signals(record.baselines[name], history[0], design.plan),
+            "samples": summary.samples,
+            **promise(
+                design.to_json(),
+                design.plan.scorer.restarts,
+                summary.charted,
+                summary.signals,
+                summary.alarms,
+            ),
+            "individuals": limits and int(np.sum((history[0] < limits[0]) | (history[0] > limits[1]))),
             "delays": [
                 {"shift": shift.block(), "promised": promised.arl, **delay(design.plan, residuals, shift)}
                 for shift, promised in design.shifts
@@ -67,28 +74,24 @@ def _residuals(history: Floats, plan: Plan) -> Floats:
     return np.asarray(residuals[np.isfinite(residuals)])
 
 
-def _counts(design: Design, summary: Summary) -> dict[str, Any]:
+def promise(
+    design: Mapping[str, Any], restarts: bool, charted: int, signals: int, alarms: int
+) -> dict[str, Any]:
+    """The signals that a design's JSON document promised, and whether chance explains any excess."""
     from scipy.special import pdtrc
 
-    arl, guarantee = design.in_control.arl, design.extras.get("guarantee", {})
-    if "without" in guarantee:
-        within = design.target.within
-        arl = -within / math.log1p(-design.target.value) if within else design.target.value
-    promised = summary.charted / arl
+    arl, target = design["in_control"]["arl"] or math.inf, design["target"]
+    if "without" in design.get("guarantee", {}):
+        arl = target.get("arl0") or -target["within"] / math.log1p(-target["probability"])
+    promised = charted / arl
     # A filter stays over its limit for a while, so only its alarms are fresh events.
-    fresh = summary.signals if design.plan.scorer.restarts else summary.alarms
-    return {
-        "samples": summary.samples,
-        "charted": summary.charted,
-        "promised": promised,
-        "signals": summary.signals,
-        "alarms": summary.alarms,
-        "kept": fresh == 0 or bool(pdtrc(fresh - 1, promised) > SIGNIFICANT),
-    }
+    fresh = signals if restarts else alarms
+    kept = fresh == 0 or bool(pdtrc(fresh - 1, promised) > SIGNIFICANT)
+    return {"charted": charted, "promised": promised, "signals": signals, "alarms": alarms, "kept": kept}
 
 
-def individuals_signals(baseline: Baseline | None, values: Floats, plan: Plan) -> int | None:
-    """Samples beyond `mean ± 3 MR / 1.128`, where MR is the baseline's mean moving range."""
+def individuals_limits(baseline: Baseline | None, plan: Plan) -> tuple[float, float] | None:
+    """`mean ± 3 MR / 1.128`, where MR is the mean moving range of the baseline, or else of the model."""
     known = np.empty(0) if baseline is None else baseline.values[np.isfinite(baseline.values)]
     process = plan.setting.process
     if len(known) > 1:
@@ -97,7 +100,7 @@ def individuals_signals(baseline: Baseline | None, values: Floats, plan: Plan) -
         mean, sigma = process.mean, process.deviation * math.sqrt(1 - process.autocorrelation(1)[1])
     else:
         return None
-    return int(np.sum(np.abs(values - mean) > 3 * sigma))
+    return float(mean - 3 * sigma), float(mean + 3 * sigma)
 
 
 def delay(plan: Plan, residuals: Floats, shift: Shift) -> dict[str, float | None]:

@@ -2,7 +2,8 @@
 
 In each world the fitted process is the truth, and the chart was built on a fit to a baseline drawn from it
 (Gandy and Kvaløy, "Guaranteed conditional performance of control charts via bootstrap methods", 2013).
-Where the real residuals drift, they go on drifting in every world.
+Where the order was chosen from the data, the truth may have a further coefficient. Where the real
+residuals drift, they go on drifting in every world.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from spcflow.core.sampler import shocks_from
 from spcflow.design.fitting import Fitted
 from spcflow.design.honest.drift import Drift
 from spcflow.design.honest.innovations import SURPRISING, law_of
+from spcflow.design.honest.leftover import Leftover
 
 LONGEST_REFIT = 2000
 """A longer baseline is stood in for by this many samples, with their errors scaled down."""
@@ -47,6 +49,8 @@ class Bootstrap:
         sizes = np.abs(recent - recent.mean())
         self._past = len(recent)
         self._level, self._spread = Drift.seen_in(recent), Drift.seen_in(sizes / (sizes.mean() or 1.0))
+        chosen = fitted.asked is not None and fitted.asked.independent is None
+        self._leftover = Leftover(process, residuals) if chosen and not self._level else None
         # A trend, a given parameter or a textbook estimator can leave residuals off centre or off scale.
         mean, deviation, root = float(residuals.mean()), float(residuals.std()), math.sqrt(len(residuals))
         self._bias = mean if abs(mean) * root > SURPRISING * deviation else 0.0
@@ -68,10 +72,14 @@ class Bootstrap:
         refit, law = self._refit()
         normals = self._random.standard_normal((runs, length))
         shocks = self._drifted(shocks_from(normals, self._truth.shocks))
-        errors = _seen_through(refit, self._truth, shocks.ravel()).reshape(runs, length)
+        shocks, gain = shocks.ravel(), 1.0
+        if self._leftover:
+            response = self._leftover.draw(self._random)
+            shocks, gain = np.convolve(shocks, response)[: len(shocks)], float(response.sum())
+        errors = _seen_through(refit, self._truth, shocks, gain)
         if self._shrink < 1:
             errors = shocks + self._shrink * (errors - shocks)
-        return np.stack([shocks_from(normals, law), errors + self._bias])
+        return np.stack([shocks_from(normals, law), errors.reshape(runs, length) + self._bias])
 
     def _drifted(self, shocks: Floats) -> Floats:
         """The shocks as they may be in a stretch after the baseline that is as long again."""
@@ -116,9 +124,12 @@ def _is_comparable(refit: Process, fit: Process) -> bool:
     return refit.d == fit.d and slack > real / 4
 
 
-def _seen_through(model: Process, truth: Process, shocks: Floats) -> Floats:
-    """The standardised residuals of `model`, on data that `truth` makes of these innovations."""
+def _seen_through(model: Process, truth: Process, shocks: Floats, gain: float) -> Floats:
+    """The standardised residuals of `model`, on data that `truth` makes of these innovations.
+
+    Innovations whose slow part is `gain` times that of white noise leave as much more error in the mean.
+    """
     distortion = Filter(polynomial(model.phi), polynomial(model.theta))
     distortion *= Filter(polynomial(truth.theta), polynomial(truth.phi))
-    offset = model.whitening.gain * (truth.mean - model.mean) if truth.stationary else 0.0
+    offset = gain * model.whitening.gain * (truth.mean - model.mean) if truth.stationary else 0.0
     return (distortion * (truth.sigma / model.sigma)).apply(shocks) + offset / model.sigma
