@@ -164,7 +164,7 @@ def _show_overview(documents: Mapping[str, Mapping[str, Any]]) -> None:
             f"held for {document['hold']}": document["hold"] > 1,
             f"{len(document['outliers'])} set aside": document["outliers"],
         }
-        return [remark for remark, present in found.items() if present] + document["normality"]["departures"]
+        return [*(remark for remark in found if found[remark]), *document["normality"]["departures"]]
 
     print_table(
         [

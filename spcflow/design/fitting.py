@@ -53,7 +53,7 @@ class Fitted:
             replace(self.baseline or Baseline(np.empty(0)), values=self.noise()), self.apart
         )
         forecaster = Forecaster([self.model.process()])
-        return forecaster.update(forecaster.start(), spaced.values[None])[1].residuals[0, rows]
+        return forecaster.update(forecaster.start(), spaced.values[None])[1].residuals.take(rows)
 
     def refit(self, values: Floats) -> Process:
         """The process fitted to other `noise`, with the same order and given parameters."""
@@ -136,7 +136,7 @@ def _fit(spec: MonitorSpec, model: Model, baseline: Baseline) -> Fitted:
 
 def _hold(spec: MonitorSpec, baseline: Baseline | None) -> int:
     if spec.held is None:
-        plain = spec.subgroup is None and spec.size is None and not spec.model.given
+        plain = spec.subgroup is None and spec.size is None
         return hold_of(baseline.values) if plain and baseline is not None else 1
     if spec.held and baseline is None:
         raise DataError("'held' needs a baseline, to learn how long a reading stands", cure="Add one.")

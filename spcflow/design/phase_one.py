@@ -18,8 +18,8 @@ from spcflow.models.estimation import Form, estimate_boyles
 from spcflow.models.outliers import Outlier, Search
 from spcflow.models.terms import noise_of
 
-GROSS = 4.5
-"""By default nothing is set aside unless some t-value exceeds this, and the usual critical value by 0.7."""
+_GROSS = 0.7
+"""By default nothing is set aside unless some t-value exceeds the critical one by this much."""
 _CONVINCING = 3.0
 """A log-likelihood ratio of 20 to 1."""
 _ROUNDS = 4
@@ -100,13 +100,13 @@ def _gross(outliers: Sequence[Outlier], errors: Floats, critical: float) -> list
     Student's t. Limits fitted without the tails of a t would be too tight.
     """
     sizes = np.array([abs(outlier.t) for outlier in outliers])
-    if not 0 < len(sizes) <= max(len(errors) / 10, 1) or sizes.max() < max(GROSS, critical + 0.7):
+    if not 0 < len(sizes) <= max(len(errors) / 10, 1) or sizes.max() < critical + _GROSS:
         return []
     every = np.append(errors, sizes)
     share = len(sizes) / len(every)
     strays = np.log(share / (2 * sizes * max(math.log(sizes.max() / critical), 0.5))).sum()
     core = len(errors) * (
-        math.log(1 - share) - math.log(2 * math.pi * math.e * max(np.mean(errors**2), 1e-6)) / 2
+        math.log(1 - share) - math.log(2 * math.pi * math.e * max(float(np.mean(errors**2)), 1e-6)) / 2
     )
     student, freedom, scale = max(_student(every, freedom) for freedom in (2, 3, 4, 6, 9, 15))
     if core + strays > student + _CONVINCING:

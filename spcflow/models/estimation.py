@@ -89,9 +89,9 @@ def estimate(evidence: Evidence, form: Form) -> Process:
     likelihood, near = Likelihood(evidence.values, form.d, form.mean, evidence.regressors), evidence.near
     pairs = [polynomials(near)] if near else Screen(evidence.values, form.d).starts(form.p, form.q)
     starts = [form.angles(pair) for pair in pairs]
-    if len(starts) > 1 and np.allclose(*starts, atol=0.02):
+    if len(starts) > 1 and np.allclose(starts[0], starts[1], atol=0.02):
         starts.pop()
-    if not near and form.q and len(likelihood.missing) + 200 > 0.5 * likelihood.count:
+    if not near and form.q and likelihood.count < 400 + 2 * len(likelihood.missing):
         # Least squares misleads where samples are few, or many are filled in.
         starts.append(np.zeros_like(starts[0]))
     angles = climb(likelihood, form.shape, starts, ROUGH if evidence.rough else FINE)[0]

@@ -58,14 +58,9 @@ class Gaussian(Model):
         if self.given:
             return Fit(self)
         require_samples(baseline.values, self.unknowns)
-        terms = {}
+        model = self
         if self.season or self.inputs:
-            from spcflow.models.regression import Regression
-
-            regression = Regression(baseline, self.season or (), self.inputs or {}, vars(self).get("mean"))
-            process = regression.fit(self.estimate, self.unknowns)
-            seasons, inputs = regression.terms()
-            terms = {"season": seasons or None, "inputs": inputs or None}
+            model, process = self._with_terms(baseline)
         else:
             process = self.estimate(Evidence(baseline.values))
         if not process.sigma > np.spacing(np.nanmax(np.abs(baseline.values))):
@@ -73,7 +68,24 @@ class Gaussian(Model):
                 "the model explains the baseline exactly, which leaves no variation to set limits by",
                 cure="Take a baseline of real measurements, or give the model's sigma.",
             )
-        return Fit(self.resolved(process).model_copy(update=terms), self.remarks(process))
+        terms = {"season": model.season, "inputs": model.inputs}
+        doubts = [
+            f"The input '{name}' seems to act at once. If a controller sets it from this signal, that is the "
+            "controller's doing: give its 'lags', from 1 on."
+            for name, term in (model.inputs or {}).items()
+            if 0 in term.delays and not (self.inputs or {})[name].delays
+        ]
+        return Fit(self.resolved(process).model_copy(update=terms), (*self.remarks(process), *doubts))
+
+    def _with_terms(self, baseline: Baseline) -> tuple[Self, Process]:
+        """A copy with its terms fitted, and the process of the noise that they leave."""
+        from spcflow.models.regression import Regression
+
+        mean = getattr(self, "mean", None)
+        regression = Regression(baseline, self.season or (), self.inputs or {}, mean, self.unknowns)
+        process = regression.fit(self.estimate)
+        seasons, inputs = regression.terms()
+        return self.model_copy(update={"season": seasons or None, "inputs": inputs or None}), process
 
     def refit(self, values: Floats, near: Process) -> Process:
         return self.estimate(Evidence(values, near=near, rough=True)) if self.unknowns else near

@@ -113,7 +113,8 @@ class Likelihood:
         bridged = self._bridge(w, band, operator) if len(self.missing) else None
         factor = _factor(band)
         w[:, :rows] = lapack.dtbtrs(factor, w[:, :rows].T, uplo="L")[0].T
-        return w, *(bridged or (2 * float(np.log(factor[0]).sum()), w[:, :0]))
+        log_determinant, filled = bridged or (2 * float(np.log(factor[0]).sum()), w[:, :0])
+        return w, log_determinant, filled
 
     def influence(self, ar: Floats, ma: Floats, white: Floats) -> Floats:
         """The transpose of whitening: entry t is the product of `white` with a whitened spike at t."""

@@ -168,7 +168,8 @@ class Search:
     def _information(self) -> Floats:
         """`v'Qv` for a spike at each row, which is less near either end."""
         rows, span = np.arange(len(self._values)), self._likelihood.span
-        return self._energy(Filter())[np.minimum(rows - span.start, span.stop - 1 - rows).clip(0)]
+        room: Ints = np.minimum(rows - span.start, span.stop - 1 - rows).clip(0)
+        return self._energy(Filter())[room]
 
     def _energy(self, pattern: Filter) -> Floats:
         """Entry k is `v'Qv` for a pattern that is followed by k samples."""
@@ -199,7 +200,7 @@ class Search:
         with_it, without = (self._regress(c).solve_for(self._process) for c in ([*others, change], others))
         gain = without.residuals @ without.residuals - with_it.residuals @ with_it.residuals
         errors = with_it.residuals[self._ordinary[self._likelihood.span]] * self._likelihood.scale
-        return math.sqrt(max(gain, 0.0)) * self._likelihood.scale, errors
+        return math.sqrt(max(float(gain), 0.0)) * self._likelihood.scale, errors
 
     def _stands_out(self, change: Outlier, others: list[Outlier]) -> bool:
         gain, errors = self._gain(change, others)

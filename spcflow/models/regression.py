@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Container, Mapping, Sequence
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -24,14 +24,25 @@ MOST_WEIGHTS = 4
 _DECAYS = (0.0, 0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)
 
 
-@dataclass
-class _SeasonTerm:
-    asked: Season
-    baseline: Baseline
-    harmonics: int = 1
-    weights: Floats = field(default_factory=lambda: np.zeros(0))
+class _Term(ABC):
+    """A term on its way to being fitted: its effect is `weights @ columns()`."""
 
-    def __post_init__(self) -> None:
+    free: bool
+    """Whether the weights are to be fitted."""
+    weights: Floats
+
+    @abstractmethod
+    def columns(self) -> Floats: ...
+
+    @abstractmethod
+    def improve(self, rest: Floats, process: Process, reshape: bool) -> None:
+        """Suit the columns to `rest`, which is this term plus noise. With `reshape`, their number too."""
+
+
+class _SeasonTerm(_Term):
+    def __init__(self, asked: Season, baseline: Baseline) -> None:
+        self.asked, self.baseline, self.free = asked, baseline, not asked.given
+        self.weights = np.array(asked.weights)
         cycles = self.asked.cycles(*clock_of(self.baseline))
         cycles = cycles[np.isfinite(cycles)]
         if len(cycles) < 2:
@@ -60,28 +71,20 @@ class _SeasonTerm:
     def columns(self) -> Floats:
         return self.asked.waves(*clock_of(self.baseline), self.harmonics)
 
-    def shape(self, rest: Floats, process: Process) -> None:
-        """Choose the number of harmonics."""
-        if self.asked.harmonics is None:
+    def improve(self, rest: Floats, process: Process, reshape: bool) -> None:
+        if reshape and self.free and self.asked.harmonics is None:
             score = _subset_bic(rest, process, self.asked.waves(*clock_of(self.baseline), self._most))
             self.harmonics = min(range(1, self._most + 1), key=lambda k: score(slice(2 * k)))
-
-    def tune(self, rest: Floats, process: Process) -> None:
-        pass
 
     def fitted(self) -> Season:
         cos, sin = map(tuple, self.weights.reshape(-1, 2).T.tolist())
         return self.asked.model_copy(update={"cos": cos, "sin": sin, "harmonics": self.harmonics})
 
 
-@dataclass
-class _InputTerm:
-    name: str
-    asked: Input
-    baseline: Baseline
-    weights: Floats = field(default_factory=lambda: np.zeros(0))
-
-    def __post_init__(self) -> None:
+class _InputTerm(_Term):
+    def __init__(self, name: str, asked: Input, baseline: Baseline) -> None:
+        self.name, self.asked, self.baseline, self.free = name, asked, baseline, asked.weights is None
+        self.weights = np.array(asked.weights or ())
         if self.name not in self.baseline.inputs:
             cure = did_you_mean(self.name, self.baseline.inputs)
             raise DataError(f"the baseline has no input field '{self.name}'", cure=cure)
@@ -103,15 +106,18 @@ class _InputTerm:
         return term.respond(term.start(), field)[1]
 
     def columns(self, decay: float | None = None) -> Floats:
-        """A row for each weight that is to be fitted; else the whole effect."""
-        rows = [self.asked.weights] if self.asked.weights else np.eye(len(self.lags)).tolist()
+        rows = np.eye(len(self.lags)).tolist()
         decay = self.decay if decay is None else decay
         return np.array([self._response(self.field, self.lags, row, decay) for row in rows])
 
-    def shape(self, rest: Floats, process: Process) -> None:
+    def improve(self, rest: Floats, process: Process, reshape: bool) -> None:
+        if reshape and not self.asked.delays:
+            self._choose_lags(rest, process)
+        if self.asked.decay == "auto" or (self.asked.decay is None and self.decay):
+            self._fit_decay(rest, process)
+
+    def _choose_lags(self, rest: Floats, process: Process) -> None:
         """Choose the delay, the number of weights, and whether the effect decays."""
-        if self.asked.delays:
-            return
         reach = min(LONGEST_DELAY + MOST_WEIGHTS, max(len(rest) // 8, 1))
         present = np.flatnonzero(np.isfinite(self.field))
         filled = np.interp(np.arange(-reach, len(rest)), present, self.field[present])
@@ -125,20 +131,17 @@ class _InputTerm:
         _, span, self.decay = min(trials)
         self.lags = tuple(range(*span))
 
-    def tune(self, rest: Floats, process: Process) -> None:
-        """Fit the decay."""
-
+    def _fit_decay(self, rest: Floats, process: Process) -> None:
         def deviance(decay: float) -> float:
             columns = self.columns(decay)
-            left, free = (rest - columns[0], None) if self.asked.weights else (rest, columns)
+            left, free = (rest, columns) if self.free else (rest - self.weights @ columns, None)
             likelihood = Likelihood(left, process.d, None, free)
             return likelihood.deviance(likelihood.solve_for(process))
 
-        if self.asked.decay == "auto" or (self.asked.decay is None and self.decay):
-            self.decay = float(minimize_scalar(deviance, bounds=(0, 0.999), options={"xatol": 1e-4}).x)
+        self.decay = float(minimize_scalar(deviance, bounds=(0, 0.999), options={"xatol": 1e-4}).x)
 
     def fitted(self) -> Input:
-        weights = self.asked.weights or tuple(self.weights.tolist())
+        weights = tuple(self.weights.tolist())
         return Input(lags=self.lags, weights=weights, decay=self.decay, center=self.center)
 
 
@@ -150,37 +153,31 @@ class Regression:
     """
 
     def __init__(
-        self, baseline: Baseline, seasons: Sequence[Season], inputs: Mapping[str, Input], mean: float | None
+        self,
+        baseline: Baseline,
+        seasons: Sequence[Season],
+        inputs: Mapping[str, Input],
+        mean: float | None,
+        unknowns: int,
     ) -> None:
-        self._values, self._mean = baseline.values, mean
+        """`mean` is the noise's if that is given, and `unknowns` counts the noise's parameters."""
+        self._values, self._mean, self._unknowns = baseline.values, mean, unknowns
         self._seasons = [_SeasonTerm(season, baseline) for season in seasons]
         self._inputs = [_InputTerm(name, term, baseline) for name, term in inputs.items()]
-        self._terms: list[_SeasonTerm | _InputTerm] = [*self._seasons, *self._inputs]
-        self._baseline = baseline
+        self._terms: list[_Term] = [*self._seasons, *self._inputs]
 
     def terms(self) -> tuple[tuple[Season, ...], dict[str, Input]]:
-        seasons = tuple(term.asked if term.asked.given else term.fitted() for term in self._seasons)
-        return seasons, {term.name: term.fitted() for term in self._inputs}
+        return tuple(term.fitted() for term in self._seasons), {
+            term.name: term.fitted() for term in self._inputs
+        }
 
-    def fit(self, estimator: Callable[[Evidence], Process], unknowns: int) -> Process:
+    def fit(self, estimator: Callable[[Evidence], Process]) -> Process:
         """Set the terms' parameters, and return the process of the noise."""
-        process = Process()
+        self._weigh(Process())
         for _ in range(2):
-            self._weigh(process, unknowns)
-            process = self._pilot()
-            self._improve(process, unknowns, reshape=True)
-        process = self._pilot()
-        for attempt in range(3):
-            before = self._weigh(process, unknowns)
-            process = estimator(Evidence(self._noise()))
-            for _ in range(10):
-                process = estimator(Evidence(self._noise(), self._free(), process))
-                deviance, before = before, self._improve(process, unknowns, reshape=False)
-                if abs(deviance - before) < 1e-3:
-                    break
-            if attempt < 2:
-                self._improve(process, unknowns, reshape=True)
-        return estimator(Evidence(self._noise(), near=process))
+            self._improve(self._pilot(), reshape=True)
+        self._improve(self._settle(estimator), reshape=True)
+        return self._settle(estimator)
 
     def _pilot(self) -> Process:
         """A long autoregression, which stands for noise of any kind."""
@@ -188,47 +185,42 @@ class Regression:
         order = min(max(int(np.isfinite(noise).sum()) // 20, 1), 8)
         return estimate(Evidence(noise, self._free()), Form(order))
 
-    def _improve(self, process: Process, unknowns: int, reshape: bool) -> float:
-        deviance = self._weigh(process, unknowns)
+    def _settle(self, estimator: Callable[[Evidence], Process]) -> Process:
+        """Choose the noise's order, and then fit the noise and the terms of the present shapes."""
+        process, before = estimator(Evidence(self._noise())), math.inf
+        for _ in range(10):
+            process = estimator(Evidence(self._noise(), self._free(), process))
+            deviance = self._improve(process, reshape=False)
+            if before - deviance < 1e-3:
+                break
+            before = deviance
+        return estimator(Evidence(self._noise(), near=process))
+
+    def _improve(self, process: Process, reshape: bool) -> float:
+        deviance = self._weigh(process)
         for term in self._terms:
-            if not term.asked.given:
-                rest = self._noise(but=term)
-                if reshape:
-                    term.shape(rest, process)
-                term.tune(rest, process)
-                deviance = self._weigh(process, unknowns)
+            term.improve(self._noise(but=[term]), process, reshape)
+            deviance = self._weigh(process)
         return deviance
 
     def _free(self) -> Floats:
-        rows = [term.columns() for term in self._terms if self._known(term) is None]
+        rows = [term.columns() for term in self._terms if term.free]
         return np.vstack([np.empty((0, len(self._values))), *rows])
 
-    def _known(self, term: _SeasonTerm | _InputTerm) -> Floats | None:
-        """The effect of a term whose weights are given."""
-        if isinstance(term, _InputTerm):
-            return term.columns()[0] if term.asked.weights else None
-        return term.asked.effect(*clock_of(self._baseline)) if term.asked.given else None
+    def _noise(self, but: Container[_Term] = ()) -> Floats:
+        effects = [term.weights @ term.columns() for term in self._terms if term not in but]
+        return np.asarray(self._values - sum(effects))
 
-    def _noise(self, but: object = None) -> Floats:
-        noise = self._values.copy()
-        for term in self._terms:
-            if term is not but:
-                known = self._known(term)
-                noise -= np.dot(term.weights, term.columns()) if known is None else known
-        return noise
-
-    def _weigh(self, process: Process, unknowns: int) -> float:
+    def _weigh(self, process: Process) -> float:
         """Set the weights by generalised least squares, and return the deviance."""
-        free, values = self._free(), self._values.copy()
-        for term in self._terms:
-            values -= 0.0 if (known := self._known(term)) is None else known
-        require_samples(values + 0 * free.sum(axis=0), unknowns + len(free))
-        likelihood = Likelihood(values, process.d, self._mean, free)
+        terms, columns = [term for term in self._terms if term.free], self._free()
+        values = np.where(np.isfinite(columns).all(axis=0), self._noise(but=terms), np.nan)
+        require_samples(values, self._unknowns + len(columns))
+        likelihood = Likelihood(values, process.d, self._mean, columns)
         solution = likelihood.solve_for(process)
         weights = solution.weights
-        for term in self._terms:
-            if self._known(term) is None:
-                term.weights, weights = np.split(weights, [len(term.columns())])
+        for term in terms:
+            term.weights, weights = np.split(weights, [len(term.columns())])
         return likelihood.deviance(solution)
 
 

@@ -42,8 +42,8 @@ class Screen:
     def nested_squares(self, longest: int) -> Floats:
         """The residual sums of squares of the autoregressions of order 0 to `longest`."""
         lags = np.roll(_lagged(self.x, longest + 1)[:, longest:], -1, axis=0)
-        explained = np.linalg.qr(lags.T, mode="r")[:, -1] ** 2
-        return np.maximum(explained[::-1].cumsum()[::-1], 1e-300)
+        explained = np.asarray(np.linalg.qr(lags.T, mode="r"))[:, -1] ** 2
+        return np.asarray(np.maximum(explained[::-1].cumsum()[::-1], 1e-300))
 
     @cached_property
     def shocks(self) -> Floats:

@@ -49,6 +49,11 @@ class Season(Options):
     def given(self) -> bool:
         return self.cos is not None
 
+    @property
+    def weights(self) -> list[float]:
+        """In the order of `waves`."""
+        return [weight for pair in zip(self.cos or (), self.sin or (), strict=True) for weight in pair]
+
     def cycles(self, index: Ints, times: Floats) -> Floats:
         """Cycles since sample 0, or since 1970."""
         return times / _seconds(self.period) if isinstance(self.period, str) else index / self.period
@@ -60,8 +65,7 @@ class Season(Options):
         return np.where(np.abs(waves) < 1e-7, 0.0, waves)
 
     def effect(self, index: Ints, times: Floats) -> Floats:
-        weights = np.ravel([self.cos or (), self.sin or ()], order="F")
-        return _weighted(weights.tolist(), self.waves(index, times, len(weights) // 2))
+        return _weighted(self.weights, self.waves(index, times, len(self.weights) // 2))
 
 
 class Input(Options):

@@ -64,7 +64,9 @@ def test_the_catalysts_gain_is_found_under_feedback():
         viscosity[t] = 1.5 * catalyst[t - 1] + disturbance[t]
         catalyst[t] = catalyst[t - 1] - 0.4 * viscosity[t] + 0.4 * random.standard_normal()
     asked = model("ima", inputs={"catalyst": {"lags": 1}})
-    got = asked.fit(Baseline(viscosity, inputs={"catalyst": catalyst})).model
+    baseline = Baseline(viscosity, inputs={"catalyst": catalyst})
+    assert "If a controller sets it" in model("ima", inputs="catalyst").fit(baseline).notes[0]
+    got = asked.fit(baseline).model
     assert [*got.inputs["catalyst"].weights, got.weight, got.sigma] == pytest.approx([1.5, 0.8, 1], abs=0.12)
 
 
