@@ -1,1 +1,1 @@
-"""What the daemon serves over HTTP."""
+"""The dashboard, its JSON API, and the HTML report."""

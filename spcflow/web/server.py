@@ -1,39 +1,42 @@
-"""The daemon's web application, and who may reach it."""
+"""The daemon's web application."""
 
+import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
+from pydantic import ValidationError
 from starlette.applications import Starlette
-from starlette.datastructures import Headers
+from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
-from starlette.responses import PlainTextResponse
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.routing import Route
 
+from spcflow.core.errors import InputError, SpcflowError
 from spcflow.core.listener import Listener
 from spcflow.core.serving import serve
 from spcflow.runtime.store.reader import Reader
 from spcflow.runtime.vitals import Vitals
-from spcflow.web import health
+from spcflow.web import assets, health, reads, writes
+from spcflow.web.access import CHALLENGE, SESSION, Access, Guard, error
 
-
-class Guard:
-    """Asks for the token on every path but the probes', which give nothing away."""
-
-    def __init__(self, app: ASGIApp, listener: Listener) -> None:
-        self._app, self._listener = app, listener
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        app = self._app
-        if scope["path"] not in health.PROBES and not self._listener.admits(
-            Headers(scope=scope).get("authorization")
-        ):
-            app = PlainTextResponse("This needs the token.\n", 401, {"WWW-Authenticate": "Bearer"})
-        await app(scope, receive, send)
+_TYPES = {".js": "text/javascript", ".css": "text/css"}
 
 
 def create_app(reader: Reader, vitals: Vitals, listener: Listener) -> Starlette:
-    return Starlette(routes=health.routes(reader, vitals), middleware=[Middleware(Guard, listener)])
+    access = Access(listener)
+    return Starlette(
+        routes=[
+            *_pages(access),
+            *reads.routes(reader, vitals),
+            *writes.routes(reader),
+            *health.routes(reader, vitals),
+        ],
+        middleware=[Middleware(Guard, access)],
+        exception_handlers=dict.fromkeys((HTTPException, ValidationError, SpcflowError), _explained),
+    )
 
 
 @contextmanager
@@ -41,3 +44,43 @@ def serving(folder: Path, vitals: Vitals, listener: Listener) -> Iterator[Callab
     """Serve from a thread until the block ends. Gives a check that raises if that thread has died."""
     with Reader(folder) as reader, serve(create_app(reader, vitals, listener), listener) as check:
         yield check
+
+
+def _pages(access: Access) -> list[Route]:
+    def dashboard(request: Request) -> Response:
+        # A browser shows the page whatever the status, and the page then asks for the token.
+        page = assets.text("dashboard.html")
+        return HTMLResponse(page) if access.may_read(request.headers) else HTMLResponse(page, 401, CHALLENGE)
+
+    async def session(request: Request) -> Response:
+        allowed = {"read": access.may_read(request.headers), "write": access.may_write(request.headers)}
+        return JSONResponse({**allowed, "token": access.made_up})
+
+    return [Route("/", dashboard), Route("/static/{name}", _static), Route(SESSION, session)]
+
+
+def _static(request: Request) -> Response:
+    name = request.path_params["name"]
+    if name not in assets.names() or Path(name).suffix not in _TYPES:
+        raise HTTPException(404)
+    headers = {"ETag": _tag(name), "Cache-Control": "no-cache"}
+    if request.headers.get("if-none-match") == _tag(name):
+        return Response(None, 304, headers)
+    return Response(assets.text(name), 200, headers, _TYPES[Path(name).suffix])
+
+
+@cache
+def _tag(name: str) -> str:
+    return f'"{hashlib.sha256(assets.text(name).encode()).hexdigest()[:20]}"'
+
+
+def _explained(_: Request, problem: Exception) -> Response:
+    if isinstance(problem, HTTPException):
+        return error(problem.status_code, problem.detail, dict(problem.headers or {}))
+    if isinstance(problem, ValidationError):
+        faults = (
+            ": ".join([*map(str, fault["loc"][:1]), fault["msg"].removeprefix("Value error, ")])
+            for fault in problem.errors()
+        )
+        return error(400, "; ".join(faults))
+    return error(400 if isinstance(problem, InputError) else 503, str(problem))

@@ -1,0 +1,173 @@
+"""The JSON API's questions."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Literal, TypeVar
+
+from pydantic import Field
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response, StreamingResponse
+from starlette.routing import Route
+
+from spcflow.core.names import fold, matches
+from spcflow.core.options import Options
+from spcflow.core.strict_json import finite
+from spcflow.design.plan import Plan
+from spcflow.registry import default_registry
+from spcflow.runtime.store.reader import Document, History, Reader
+from spcflow.runtime.vitals import Vitals
+from spcflow.spec.baseline import Span
+from spcflow.web.export import alarms_csv
+from spcflow.web.thinning import trimmed
+from spcflow.web.timeline import Timeline
+from spcflow.web.wording import design_facts
+
+Status = Literal["alarm", "failed", "stale", "shelved", "paused", "learning", "in control"]
+URGENCY = {"alarm": 0, "failed": 1, "stale": 2}
+SPARK_SAMPLES = 90
+MOST_MARKS = 500
+
+Query = TypeVar("Query", bound=Options)
+
+
+class Search(Options):
+    search: str = Field("", max_length=500)
+
+
+class Page(Search):
+    limit: int = Field(100, ge=0, le=10_000)
+    offset: int = Field(0, ge=0, le=10**9)
+
+
+class MonitorsQuery(Page):
+    status: Status | None = None
+
+
+class AlarmFilter(Search):
+    monitor: str | None = None
+    active: bool | None = None
+    acknowledged: bool | None = None
+
+
+class AlarmsQuery(AlarmFilter, Page):
+    pass
+
+
+class MonitorQuery(Options):
+    monitor: str
+
+
+class HistoryQuery(MonitorQuery, Span):
+    last: int | None = Field(None, ge=1, le=10**9)
+    points: int = Field(2000, ge=8, le=50_000)
+
+
+def routes(reader: Reader, vitals: Vitals) -> list[Route]:
+    answers = Answers(reader, vitals)
+
+    def export(request: Request) -> Response:
+        query = AlarmFilter.model_validate(dict(request.query_params))
+        headers = {"Content-Disposition": 'attachment; filename="alarms.csv"'}
+        return StreamingResponse(alarms_csv(answers.filtered(query)), 200, headers, "text/csv")
+
+    return [
+        _route("status", Options, answers.status),
+        _route("monitors", MonitorsQuery, answers.monitors),
+        _route("monitor", MonitorQuery, answers.monitor),
+        _route("history", HistoryQuery, answers.history),
+        _route("alarms", AlarmsQuery, answers.alarms),
+        Route("/api/alarms.csv", export),
+    ]
+
+
+def _route(name: str, query: type[Query], answer: Callable[[Query], Document]) -> Route:
+    def endpoint(request: Request) -> Response:
+        document = answer(query.model_validate(dict(request.query_params)))
+        try:
+            text = json.dumps(document, separators=(",", ":"), allow_nan=False)
+        except ValueError:
+            text = json.dumps(finite(document))
+        return Response(text, media_type="application/json")
+
+    return Route(f"/api/{name}", endpoint)
+
+
+class Answers:
+    def __init__(self, reader: Reader, vitals: Vitals) -> None:
+        self._reader, self._vitals = reader, vitals
+
+    def status(self, _: Options) -> Document:
+        status, monitors = self._reader.status(), self._reader.monitors()
+        return {
+            "name": Path(status.get("spec") or "").stem,
+            "obstacle": self._vitals.obstacle(),
+            "monitors": dict(Counter(monitor["status"] for monitor in monitors.values())),
+            "unacknowledged": sum(self._reader.unacknowledged().values()),
+            **{key: status.get(key) for key in ("started", "sources", "sinks")},
+        }
+
+    def monitors(self, query: MonitorsQuery) -> Document:
+        monitors, waiting = self._reader.monitors(), self._reader.unacknowledged()
+
+        def urgency(name: str) -> tuple[int, bool, bool, bool]:
+            status, calm = monitors[name]["status"], not monitors[name]["warning"]
+            return URGENCY.get(status, len(URGENCY)), name not in waiting, calm, status == "in control"
+
+        names = [name for name in _found(query, monitors) if query.status in (None, monitors[name]["status"])]
+        shown = sorted(names, key=urgency)[query.offset : query.offset + query.limit]
+        recent = self._reader.recent(shown, SPARK_SAMPLES) if shown else {}
+        return {
+            "total": len(names),
+            "monitors": [
+                {"name": name, **monitors[name], "unacknowledged": waiting.get(name, 0)}
+                | {"recent": _spark(recent.get(name))}
+                for name in shown
+            ],
+        }
+
+    def monitor(self, query: MonitorQuery) -> Document:
+        summary, design = self._summary(query.monitor), self._reader.design(query.monitor)
+        plan = Plan.from_json(design, default_registry()) if design else None
+        facts = design_facts(design, plan, summary["unit"], summary) if design and plan else None
+        return {"name": query.monitor, **summary, "design": facts}
+
+    def history(self, query: HistoryQuery) -> Document:
+        name = query.monitor
+        self._summary(name)
+        if query.last and (query.start is not None or query.end is not None):
+            raise HTTPException(400, "give 'last', or 'from' and 'to', not both")
+        latest = self._reader.recent([name], query.last).get(name) if query.last else None
+        timeline = Timeline.of(self._reader, name, latest or self._reader.history(name, query))
+        return timeline.to_json(query.points, MOST_MARKS)
+
+    def alarms(self, query: AlarmsQuery) -> Document:
+        alarms = self.filtered(query, query.limit + 1, query.offset)
+        return {"alarms": alarms[: query.limit], "more": len(alarms) > query.limit}
+
+    def filtered(self, query: AlarmFilter, limit: int | None = None, offset: int = 0) -> list[Document]:
+        names = None if query.monitor is None else [query.monitor]
+        if query.search:
+            names = _found(query, names or self._reader.monitors())
+        return self._reader.alarms(
+            names, active=query.active, acknowledged=query.acknowledged, limit=limit, offset=offset
+        )
+
+    def _summary(self, name: str) -> Document:
+        if (summary := self._reader.monitors().get(name)) is None:
+            raise HTTPException(404, f"there is no monitor '{name}'")
+        return summary
+
+
+def _found(query: Search, names: Iterable[str]) -> list[str]:
+    """The names that hold every word of the search, in which `*` and `?` are wildcards."""
+    words = fold(query.search).split()
+    return [name for name in names if all(matches(name, [f"*{word}*"]) for word in words)]
+
+
+def _spark(history: History | None) -> Document:
+    if history is None:
+        return {"value": [], "signals": []}
+    return {"value": trimmed(history.value), "signals": history.signal.nonzero()[0].tolist()}

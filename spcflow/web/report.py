@@ -1,0 +1,112 @@
+"""The report: a period of a state's history, in one HTML file."""
+
+import base64
+import hashlib
+import html
+import json
+import re
+import time
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from string import Template
+
+import numpy as np
+
+from spcflow.core.strict_json import finite
+from spcflow.design.plan import Plan
+from spcflow.registry import default_registry
+from spcflow.runtime.store.reader import Document, Reader, stamp
+from spcflow.spec.baseline import Span
+from spcflow.web import analysis, assets
+from spcflow.web.timeline import Timeline
+from spcflow.web.wording import design_facts
+
+MOST_IN_FULL = 100
+"""Monitors that get a section of their own. The rest have their row in the summary."""
+POINTS, POINTS_EACH = 80_000, 6000
+ALARMS = 4000
+MOST_STRIPES = 60
+
+_IMPORT = re.compile(r'^import [^;]*"\./([\w-]+\.js)";\n', re.MULTILINE)
+
+
+def gather(
+    reader: Reader, names: Sequence[str], span: Span | None, doing: Callable[[str], None] = lambda name: None
+) -> list[Document]:
+    """What the report says of each monitor: failed ones first, then those with the weightiest alarms."""
+    summaries = reader.monitors()
+
+    def subject(name: str) -> _Subject:
+        return _Subject(reader, name, summaries[name], span)
+
+    rows = sorted((subject(name).row() for name in names), key=lambda row: (not row["error"], -row["weight"]))
+    in_full = [row for row in rows if row["extent"] or row["design"]][:MOST_IN_FULL]
+    for row in in_full:
+        doing(row["name"])
+        row |= subject(row["name"]).section(len(in_full))
+    return rows
+
+
+class _Subject:
+    def __init__(self, reader: Reader, name: str, summary: Document, span: Span | None) -> None:
+        self._name, self._summary, self._design = name, summary, reader.design(name)
+        self._plan = Plan.from_json(self._design, default_registry()) if self._design else None
+        self._timeline = Timeline.of(reader, name, reader.history(name, span))
+
+    def row(self) -> Document:
+        timeline, design, plan = self._timeline, self._design, self._plan
+        history, x = timeline.history, timeline.x
+        alarms = sorted(timeline.alarms, key=lambda alarm: -alarm["weight"])
+        counts = {
+            "samples": len(x),
+            "missing": int(np.isnan(history.value).sum()),
+            "charted": int((~np.isnan(history.statistic)).sum()),
+            "signals": int(history.signal.sum()),
+            "alarms": sum(alarm["type"] == "raised" for alarm in alarms),
+            "silences": sum(alarm["type"] == "stale" for alarm in alarms),
+        }
+        return {
+            "name": self._name,
+            **{key: self._summary[key] for key in ("unit", "status", "warning", "error")},
+            **counts,
+            "axis": timeline.axis,
+            "extent": [x.min(), x.max()] if len(x) else None,
+            "weight": alarms[0]["weight"] if alarms else 0,
+            "stripes": [[alarm["x"], alarm["until_x"], alarm["signals"]] for alarm in alarms[:MOST_STRIPES]],
+            "design": design_facts(design, plan, self._summary["unit"], counts) if design and plan else None,
+            "individuals": plan and analysis.individuals(plan, timeline.baseline, history),
+        }
+
+    def section(self, sharers: int) -> Document:
+        found: Document = {
+            "history": self._timeline.to_json(min(POINTS // sharers, POINTS_EACH), ALARMS // sharers)
+        }
+        if self._design and self._plan:
+            found["diagnostics"] = analysis.diagnostics(self._design, self._plan, self._timeline.baseline)
+            found["curve"] = analysis.arl_curve(self._design, self._plan)
+        return found
+
+
+def page(title: str, monitors: Sequence[Document], zone: str, *, recorded: bool) -> str:
+    """`recorded` says that the history is a daemon's, whose alarms operators could acknowledge."""
+    report = {"title": title, "made": stamp(time.time()), "version": version("spcflow"), "zone": zone}
+    document = json.dumps(
+        finite(report | {"recorded": recorded, "monitors": monitors}), separators=(",", ":")
+    )
+    scripts = {"plotly": assets.text(assets.PLOTLY), "script": _joined("report.js", set())}
+    digests = (base64.b64encode(hashlib.sha256(script.encode()).digest()) for script in scripts.values())
+    return Template(assets.text("report.html")).substitute(
+        scripts,
+        title=html.escape(title),
+        policy=assets.content_policy(" ".join(f"'sha256-{digest.decode()}'" for digest in digests)),
+        style=assets.text("base.css") + assets.text("report.css"),
+        document=document.replace("<", "\\u003c"),
+    )
+
+
+def _joined(module: str, seen: set[str]) -> str:
+    """A module with its imports in their places, since one file cannot import. They share one scope."""
+    if module in seen:
+        return ""
+    seen.add(module)
+    return _IMPORT.sub(lambda found: _joined(found[1], seen), assets.text(module))

@@ -1,0 +1,98 @@
+// The dashboard's frame: it opens the page that the address names, and refreshes it.
+
+import { alarmList } from "./alarms.js";
+import { Refusal, get, session } from "./api.js";
+import { signIn } from "./dialogs.js";
+import { badge, el } from "./dom.js";
+import { place, whole, zoneName } from "./format.js";
+import { here, linkOf, update } from "./live.js";
+import { monitorPage } from "./monitor.js";
+import { overview } from "./overview.js";
+
+const PAGES = { monitors: overview, monitor: monitorPage, alarms: alarmList };
+const SHORTEST_PAUSE = 1500;
+const IDLE_SHARE = 5; // A slow view is asked for less often, so that it cannot keep the daemon busy.
+const LATE_AFTER = 15_000;
+
+const byId = (id) => document.getElementById(id);
+const main = document.querySelector("main");
+const now = () => place(Date.now() / 1000, "utc");
+
+let refreshPage;
+let lastContact;
+let wake = () => {};
+let isDue = false;
+
+function open() {
+  const { page, parameters } = here();
+  const name = Object.hasOwn(PAGES, page) ? page : "monitors";
+  for (const plot of main.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
+  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
+  refreshPage = PAGES[name](main, parameters);
+  hurry();
+}
+
+function hurry() {
+  isDue = true;
+  wake();
+}
+
+function showDaemon({ name, monitors, unacknowledged, sinks, obstacle }) {
+  const count = (status, text) =>
+    monitors[status] && el("a", { href: linkOf("monitors", { status }) }, badge(status, `${whole(monitors[status])} ${text}`));
+  const waiting = el("a", { href: linkOf("alarms", { acknowledged: false }) }, `△ ${whole(unacknowledged)} unacknowledged`);
+  update(byId("name"), name || "spcflow");
+  update(byId("tally"), count("alarm", "in alarm"), count("failed", "failed"), count("stale", "stale"), unacknowledged && waiting);
+  document.title = `${monitors.alarm ? `▲ ${monitors.alarm} · ` : ""}${name} · spcflow`;
+  const down = Object.keys(sinks).filter((sink) => sinks[sink].error && sinks[sink].state !== "up");
+  return obstacle ? `Not all is being monitored: ${obstacle}.` : down.length && `Events cannot reach ${down.join(", ")}.`;
+}
+
+function warn(message, isOutOfDate) {
+  update(byId("banner"), message && el("p", "◆ ", message));
+  main.classList.toggle("out-of-date", isOutOfDate);
+}
+
+const noContact = () => warn(`No answer from the daemon${lastContact ? ` since ${lastContact}` : ""}. This page is out of date.`, true);
+const locked = () => warn(["This dashboard needs its token. ", el("button", { onclick: signIn }, "Sign in")], true);
+
+async function refresh() {
+  const late = setTimeout(noContact, LATE_AFTER);
+  try {
+    const daemon = await get("status");
+    const trouble = showDaemon(daemon);
+    await refreshPage(here().parameters, daemon);
+    lastContact = now();
+    update(byId("updated"), `${lastContact} (${zoneName()})`);
+    warn(trouble, false);
+  } catch (error) {
+    if (!(error instanceof Refusal)) noContact();
+    else if (error.status === 401) locked();
+    else warn(error.message, false);
+    if (!(error instanceof Refusal)) console.error(error);
+  }
+  clearTimeout(late);
+}
+
+addEventListener("hashchange", () => {
+  open();
+  main.focus({ preventScroll: true });
+  scrollTo(0, 0);
+});
+for (const type of ["refresh", "resize", "visibilitychange"]) addEventListener(type, hurry);
+addEventListener("keydown", (event) => {
+  const search = main.querySelector("[type=search]");
+  if (event.key !== "/" || !search || event.target.matches("input")) return;
+  event.preventDefault();
+  search.focus();
+});
+
+open();
+if ((await session().catch(() => ({}))).read === false) await signIn();
+for (;;) {
+  const began = performance.now();
+  isDue = false;
+  await refresh();
+  const pause = Math.max(SHORTEST_PAUSE, IDLE_SHARE * (performance.now() - began));
+  if (!isDue) await new Promise((resolve) => setTimeout((wake = resolve), Math.min(pause, LATE_AFTER)));
+}

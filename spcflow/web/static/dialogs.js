@@ -1,0 +1,97 @@
+// What an operator can do. Each action is confirmed in a dialog.
+
+import { get, keepToken, post, session } from "./api.js";
+import { el } from "./dom.js";
+import { change, counted, when } from "./format.js";
+import { refreshNow } from "./live.js";
+
+const USER = "spcflow-user";
+const SHELVES = { "30m": "30 minutes", "2h": "2 hours", "8h": "8 hours", "1d": "1 day", "7d": "7 days" };
+
+export const field = (label, input) => el("label", el("span", label), input);
+
+/** Stays open, with the reason, until `submit` succeeds. Resolves to whether it did. */
+function dialog(title, verb, content, submit) {
+  const problem = el("p.problem", { role: "alert" });
+  const confirm = el("button.primary", verb);
+  const cancel = el("button", { type: "button", onclick: () => box.close() }, "Cancel");
+  const form = el("form", el("h2", title), content, problem, el("div.tools", cancel, confirm));
+  const box = el("dialog", { "aria-label": title }, form);
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    confirm.disabled = true;
+    try {
+      await submit(Object.fromEntries(new FormData(form)));
+      box.close("done");
+    } catch (error) {
+      problem.textContent = error instanceof TypeError ? "The daemon did not answer. Try again." : error.message;
+    }
+    confirm.disabled = false;
+  };
+  document.body.append(box);
+  box.showModal();
+  return new Promise((resolve) => {
+    box.onclose = () => {
+      box.remove();
+      resolve(box.returnValue === "done");
+    };
+  });
+}
+
+export async function signIn() {
+  const content = [
+    field("Token", el("input", { name: "token", type: "password", required: true, autocomplete: "current-password" })),
+    el("label.inline", el("input", { name: "remember", type: "checkbox" }), "Remember it on this device"),
+  ];
+  const done = await dialog("Sign in", "Sign in", content, async ({ token, remember }) => {
+    if (!(await session(token)).write) throw new Error("That is not the token.");
+    keepToken(token, Boolean(remember));
+  });
+  refreshNow();
+  return done;
+}
+
+async function act(title, verb, content, path, bodyOf) {
+  const allowed = await session().catch(() => ({ write: true })); // The dialog will say that it is down.
+  if (!allowed.write && !allowed.token && !(await signIn())) return;
+  const common = [
+    field("Note", el("input", { name: "note", maxlength: 2000, autocomplete: "off" })),
+    field("Your name", el("input", { name: "user", maxlength: 100, value: localStorage.getItem(USER) })),
+  ];
+  await dialog(title, verb, [content, common], async ({ note, user, ...values }) => {
+    await post(path, { ...bodyOf(values), note, user: user.trim() || null });
+    localStorage.setItem(USER, user);
+  });
+  refreshNow();
+}
+
+export function acknowledge(alarms) {
+  const [first] = alarms;
+  const what = alarms.length > 1 ? `The ${alarms.length} that are listed.` : `${first.monitor}, ${when(first)}: ${change(first)}`;
+  const title = `Acknowledge ${alarms.length > 1 ? counted(alarms.length, "alarm") : "this alarm"}`;
+  return act(title, "Acknowledge", el("p", what), "ack", () => ({ alarms: alarms.map((alarm) => alarm.id) }));
+}
+
+export function shelve(name) {
+  const options = Object.entries(SHELVES).map(([value, text]) => el("option", { value, selected: value === "2h" }, text));
+  const content = [
+    el("p", "Its new alarms are recorded, but not sent. One that is active when the time is up is sent then."),
+    field("For", el("select", { name: "for" }, options)),
+  ];
+  return act(`Shelve ${name}`, "Shelve", content, "shelve", (values) => ({ monitors: [name], ...values }));
+}
+
+export const unshelve = (name) =>
+  act(`Unshelve ${name}`, "Unshelve", el("p", "Its alarms will be sent again."), "shelve", () => ({ monitors: [name], for: 0 }));
+
+/** `range` has the API's `from` and `to`, and their `words`. */
+export async function rebaseline(name, { from, to, words }) {
+  const { samples, alarms } = await get("history", { monitor: name, from, to, points: 8 });
+  const raised = alarms.filter((alarm) => alarm.signals).length;
+  const content = [
+    el("p", `The model and the limits will be replaced by ones fitted to the ${counted(samples, "sample")} in view:`),
+    el("p", el("strong", words)),
+    raised && el("p.caution", `◆ This range holds ${counted(raised, "alarm")}. Whatever is in it will count as normal.`),
+  ];
+  return act(`Re-baseline ${name}?`, "Replace the limits", content, "rebaseline", () => ({ monitors: [name], from, to }));
+}

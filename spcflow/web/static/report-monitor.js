@@ -1,0 +1,83 @@
+// One monitor's section of the report.
+
+import { controlChart } from "./control-chart.js";
+import { capabilityTable, designFacts } from "./design.js";
+import { badge, el, table } from "./dom.js";
+import { acknowledgement, change, counted, figure, place, reading, when, whole } from "./format.js";
+import { arlCurve, correlogram, figureOf, individualsChart, normalPlot } from "./report-figures.js";
+import { lastSignal } from "./report-summary.js";
+
+const part = (heading, ...content) => el("div.part", el("h3", heading), content);
+
+function alarmsPart(monitor, recorded) {
+  const { alarms } = monitor.history;
+  const all = monitor.alarms + monitor.silences;
+  const columns = [
+    ["Raised", when, "time"],
+    ["Change", change],
+    ["Began", (alarm) => (alarm.since_x == null ? "" : place(alarm.since_x, monitor.axis)), "time"],
+    ["Last signal", (alarm) => alarm.signals && lastSignal(alarm, monitor), "time"],
+    ["Value", (alarm) => reading(alarm.value, monitor.unit), "number"],
+    ["Signals", (alarm) => whole(alarm.signals), "number"],
+    recorded && ["Acknowledged", ({ acknowledged }) => (acknowledged ? acknowledgement(acknowledged) : "no")],
+    recorded && ["Note", (alarm) => alarm.acknowledged?.note, "note"],
+  ];
+  return [
+    el("h3", "Alarms"),
+    alarms.length ? el("div.scroll", { tabindex: 0 }, table(columns, alarms)) : el("p", "None."),
+    alarms.length < all && el("p.quiet", `These are the ${whole(alarms.length)} weightiest of ${whole(all)}.`),
+  ];
+}
+
+function diagnosticsPart({ diagnostics: found }) {
+  if (!found) return part("Model diagnostics", el("p", "None: there is no baseline to check the model on."));
+  const chance = ({ p }) => (p < 0.001 ? "p < 0.001" : `p = ${figure(p, 2)}`);
+  const tests = `Ljung-Box ${chance(found.ljung_box)}, Jarque-Bera ${chance(found.normality)}`;
+  return part(
+    "Model diagnostics",
+    el("p", `${found.verdict} (${tests}, on ${counted(found.samples, "sample")} of the baseline.)`),
+    el(
+      "div.four",
+      figureOf("small", "ACF", () => correlogram(found.acf, found.band)),
+      figureOf("small", "PACF", () => correlogram(found.pacf, found.band)),
+      figureOf("small", "ACF of the residuals", () => correlogram(found.residual_acf, found.band)),
+      figureOf("small", "Normal plot of the residuals", () => normalPlot(found.normal)),
+    ),
+  );
+}
+
+function individualsPart({ individuals, history, signals, unit }) {
+  if (!individuals?.samples) return null;
+  const [lower, upper] = individuals.limits.map((limit) => figure(limit, 5));
+  const share = figure((100 * individuals.signals) / individuals.samples, 2);
+  const caption =
+    `With limits at ${lower} and ${upper}, it would have signalled on ${whole(individuals.signals)} of ` +
+    `${counted(individuals.samples, "sample")} (${share}%). This monitor gave ${counted(signals, "signal")}.`;
+  return part("An ordinary individuals chart", figureOf("small", caption, () => individualsChart(history, individuals, unit)));
+}
+
+function curvePart({ curve }) {
+  const caption = "The average run length against the size of the change, if the fitted model holds exactly.";
+  return curve && part("ARL curve", figureOf("small", caption, () => arlCurve(curve)));
+}
+
+export function section(monitor, recorded) {
+  const { design, history, unit } = monitor;
+  const thinned = history.x.length < history.samples ? ", thinned to their extremes and signals" : "";
+  const caption = `${counted(history.samples, "sample")}${thinned}`;
+  return el(
+    "section.monitor",
+    { id: monitor.id },
+    el("h2", monitor.name),
+    monitor.error && el("p", badge("failed"), ` ${monitor.error}`),
+    monitor.warning && el("p", badge("warning"), ` ${monitor.warning}`),
+    design && designFacts(design, { dated: recorded }),
+    history.samples && figureOf("chart", caption, () => controlChart(history, design, unit)),
+    alarmsPart(monitor, recorded),
+    design && [
+      diagnosticsPart(monitor),
+      el("div.two", curvePart(monitor), individualsPart(monitor)),
+      design.capability && part("Capability", el("div.capability", capabilityTable(design.capability, unit))),
+    ],
+  );
+}

@@ -1,0 +1,35 @@
+// The report's page. Its modules are joined into one script, so their top-level names must differ.
+
+import { el } from "./dom.js";
+import { moment, place, useZone } from "./format.js";
+import { paintAll, repaint } from "./report-figures.js";
+import { section } from "./report-monitor.js";
+import { extents, summary } from "./report-summary.js";
+
+function heading({ title, monitors, zone, recorded, made, version }) {
+  const periods = Object.entries(extents(monitors)).map(
+    ([axis, [first, last]]) => `${place(first, axis)} to ${place(last, axis)}${axis === "utc" ? ` (${zone})` : ""}`,
+  );
+  const origin = recorded ? "the daemon's history" : "a replay of the data";
+  return el(
+    "header",
+    el("div", el("h1", title), el("p", `Control chart report, ${periods.join("; ")}`)),
+    el("p.quiet", `From ${origin}`, el("br"), `spcflow ${version}, ${moment(made)} (${zone})`),
+  );
+}
+
+const report = JSON.parse(document.getElementById("report").textContent);
+useZone(report.zone);
+report.monitors.forEach((monitor, number) => (monitor.id = `monitor-${number + 1}`));
+const sections = report.monitors.filter((monitor) => monitor.history).map((monitor) => section(monitor, report.recorded));
+document.querySelector("main").replaceChildren(heading(report), summary(report.monitors), ...sections);
+
+addEventListener("resize", repaint);
+addEventListener("beforeprint", () => {
+  document.body.classList.add("printing");
+  paintAll();
+});
+addEventListener("afterprint", () => {
+  document.body.classList.remove("printing");
+  repaint();
+});

@@ -1,0 +1,125 @@
+"""A stretch of one monitor's history, with its alarms and its baseline placed on one axis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from datetime import UTC
+from functools import cached_property
+
+import numpy as np
+
+from spcflow.core.arrays import Floats, Ints
+from spcflow.core.baseline import Baseline
+from spcflow.core.times import read_time
+from spcflow.runtime.store.reader import Document, History, Reader
+from spcflow.web.thinning import thin, trimmed
+
+
+@dataclass(frozen=True)
+class Timeline:
+    history: History
+    axis: str
+    """The history's clock, or `index` where the samples have no times."""
+    x: Floats
+    baseline: Baseline | None
+    events: list[Document]
+    """The monitor's alarms as the store lists them, in this stretch or not."""
+
+    @classmethod
+    def of(cls, reader: Reader, monitor: str, history: History) -> Timeline:
+        timed = np.flatnonzero(np.isfinite(history.time))
+        if len(timed):
+            axis, x = str(history.clock), np.interp(np.arange(len(history.time)), timed, history.time[timed])
+        else:
+            # Without times, samples from before the count began again have no place on the axis.
+            kept = _last_count(history)
+            history = replace(
+                history, **{f.name: getattr(history, f.name)[kept] for f in fields(History)[1:]}
+            )
+            axis, x = "index", history.index.astype(float)
+        return cls(history, axis, x, reader.baseline(monitor), reader.alarms([monitor]))
+
+    def to_json(self, points: int, most_alarms: int) -> Document:
+        """The samples thinned to about `points`, and the weightiest alarms, oldest first."""
+        history, rows = self.history, thin(self.history, points)
+        alarms = sorted(self.alarms, key=lambda alarm: -alarm["weight"])[:most_alarms]
+        return {
+            "axis": self.axis,
+            "samples": len(self.x),
+            "x": self.x[rows].tolist(),
+            **{
+                key: trimmed(getattr(history, key)[rows], history.value[rows])
+                for key in ("value", "expected", "lower", "upper")
+            },
+            "statistic": trimmed(history.statistic[rows]),
+            "signals": np.flatnonzero(history.signal[rows]).tolist(),
+            "baseline": self._baseline_extent(),
+            "alarms": sorted(alarms, key=lambda alarm: alarm["x"]),
+        }
+
+    @cached_property
+    def alarms(self) -> list[Document]:
+        """The alarms that touch this stretch, each with its place and its weight."""
+        if not len(self.x):
+            return []
+        first, last = self.x.min(), self.x.max()
+        placed = []
+        for alarm in reversed(self.events):
+            start, end = self._place(alarm), self._place(alarm["ended"]) if alarm["ended"] else np.inf
+            if alarm["type"] == "stale" and not alarm["ended"]:
+                start = min(start, last)
+            if start <= last and end >= first:
+                ended = alarm["ended"] and {key: alarm["ended"][key] for key in ("type", "index", "time")}
+                marks = self._marks(alarm, max(start, first), min(end, last))
+                placed.append({**alarm, "ended": ended, "x": start, **marks})
+        return placed
+
+    def _place(self, event: Document) -> float:
+        if self.axis == "index":
+            return float(event["index"])
+        if event["time"] is None:
+            return float(np.interp(event["index"], self.history.index, self.x, left=-np.inf, right=np.inf))
+        return read_time(event["time"], UTC) if isinstance(event["time"], str) else float(event["time"])
+
+    @cached_property
+    def _by_x(self) -> tuple[Ints, Floats]:
+        order = np.argsort(self.x, kind="stable")
+        return order, self.x[order]
+
+    def _marks(self, alarm: Document, start: float, end: float) -> Document:
+        """Where the change began and the last signal came. The weight is the signals' scores, in limits."""
+        history, (order, x) = self.history, self._by_x
+        # An event's time is rounded to the microsecond.
+        rows = order[np.searchsorted(x, start - 1e-6) : np.searchsorted(x, end + 1e-6, "right")]
+        signals = rows[history.signal[rows]]
+        if alarm["type"] != "raised" or not len(signals):
+            return {"since_x": None, "until_x": float(end), "signals": 0, "weight": 0.0}
+        row = int(signals[0])
+        before = slice(max(row - (alarm["index"] - alarm["since"]), 0), row + 1)
+        began = self.x[before][history.index[before] == alarm["since"]]
+        return {
+            "since_x": float(began[0]) if len(began) else None,
+            "until_x": float(self.x[signals[-1]]),
+            "signals": len(signals),
+            "weight": round(
+                float(np.abs(history.statistic[signals]).clip(max=1e30).sum() / alarm["limit"]), 2
+            ),
+        }
+
+    def _baseline_extent(self) -> list[float] | None:
+        """Where the baseline lies, unless it came from another file or from outside this stretch."""
+        if self.baseline is None:
+            return None
+        kept, known = _last_count(self.history), np.isfinite(self.baseline.values)
+        _, ours, theirs = np.intersect1d(
+            self.history.index[kept], self.baseline.index[known], assume_unique=True, return_indices=True
+        )
+        if not len(ours) or (self.history.value[kept][ours] != self.baseline.values[known][theirs]).any():
+            return None
+        return [float(self.x[kept][row]) for row in (ours[0], ours[-1])]
+
+
+def _last_count(history: History) -> slice:
+    """The samples since the monitor last counted from 1."""
+    restarts = np.flatnonzero(np.diff(history.index) <= 0)
+    return slice(restarts[-1] + 1 if len(restarts) else 0, None)

@@ -1,0 +1,22 @@
+"""A stored design as the pages put it."""
+
+from collections.abc import Mapping
+
+from spcflow.design.plan import Plan
+from spcflow.design.sentence import describe, describe_block
+from spcflow.runtime.backtest import promise
+from spcflow.runtime.store.reader import Document
+
+
+def design_facts(design: Document, plan: Plan, unit: str, counts: Mapping[str, int]) -> Document:
+    """The design in words, and its promise against the `charted`, `signals` and `alarms` of `counts`."""
+    observed = (counts[key] for key in ("charted", "signals", "alarms"))
+    return {
+        "sentence": describe(design, unit),
+        "model": describe_block(design["model"]),
+        "chart": describe_block(design["chart"]),
+        "limit": plan.limit,
+        "sides": design["chart"].get("sides"),
+        "promise": promise(design, plan.scorer.restarts, *observed),
+        **{key: design.get(key) for key in ("designed", "notes", "capability")},
+    }
