@@ -95,7 +95,7 @@ def _spec(options: dict[str, Any]) -> MonitorSpec:
 
 
 def _series(values: ArrayLike) -> Floats:
-    series = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+    series: Floats = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
     if series.ndim != 1 or not len(series):
         raise DataError(f"expected one series of samples, not an array of shape {series.shape}")
     return np.asarray(series)

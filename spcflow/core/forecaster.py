@@ -14,7 +14,7 @@ from spcflow.core.process import Process
 _SETTLED = 1e-10
 """With less doubt than this about its state, the Kalman filter is the fixed whitening filter."""
 _DIFFUSE = 1e9
-"""The least doubt about an integrated process that nothing has been seen of."""
+"""The doubt about the level of an integrated process that nothing has been seen of."""
 _UNINFORMED = 1e7
 """A forecast with more variance than this is no forecast."""
 _MANY_GAPS = 50
@@ -47,26 +47,24 @@ class Forecaster:
         self._ar, self._ma = self.coefficients["ar"], self.coefficients["ma"]
 
     def start(self) -> State:
-        """Nothing seen yet: the doubt is `sum T^j g g' T'^j`, summed by doubling, and any trend."""
-        lanes, order = self._ar.shape
-        gain = self._ma - self._ar
+        """Nothing seen yet. The doubt is that of the differenced process, `sum T^j g g' T'^j`, summed by
+        doubling; and, for each integration, a level that could be anything.
+        """
+        stable = self.coefficients["stable"]
+        lanes, order = stable.shape
+        gain = self._ma - stable
         doubt = gain[:, :, None] * gain[:, None, :]
         power = np.repeat(np.eye(order, k=1)[None], lanes, axis=0)
-        power[:, :, 0] -= self._ar
-        for _ in range(48):
-            growing = (np.abs(power).max(axis=(1, 2)) > 1e-12) & (doubt[:, 0, 0] < _DIFFUSE)
-            if not growing.any():
+        power[:, :, 0] -= stable
+        for _ in range(40):
+            if np.abs(power).max() < 1e-12:
                 break
-            some = power[growing]
-            doubt[growing] += some @ doubt[growing] @ some.transpose(0, 2, 1)
-            power[growing] = some @ some
-        for degree in range(int(self.coefficients["d"].max())):
-            # The state that foretells the trend t^degree, whose size an integrated process leaves open.
-            trend = np.repeat(np.arange(order, dtype=float)[None] ** degree, lanes, axis=0)
-            for lag in range(1, order):
-                trend[:, lag:] += self._ar[:, lag - 1, None] * np.arange(order - lag) ** degree
-            trend *= self.coefficients["d"][:, None] > degree
-            doubt += _DIFFUSE * trend[:, :, None] * trend[:, None, :]
+            doubt += power @ doubt @ power.transpose(0, 2, 1)
+            power = power @ power
+        for lag in range(int(self.coefficients["d"].max())):
+            level = np.hstack([np.zeros((lanes, lag)), np.ones((lanes, 1)), stable])[:, :order]
+            level *= self.coefficients["d"][:, None] > lag
+            doubt += _DIFFUSE * level[:, :, None] * level[:, None, :]
         origin = self.coefficients["origin"].copy()
         return {"forecast": np.zeros((lanes, order)), "doubt": doubt, "origin": origin}
 
@@ -107,7 +105,7 @@ class Forecaster:
         forecast, doubt = state["forecast"], state["doubt"]
         missing = np.isnan(x)
         error = np.where(missing, 0.0, x - forecast[:, 0])[:, None]
-        variance: Floats = 1.0 + doubt[:, 0, 0]
+        variance: Floats = 1.0 + np.maximum(doubt[:, 0, 0], 0.0)
         # The order of these sums is that of scipy's lfilter, so that `_run` gives the same bits.
         seen = np.where(missing, forecast[:, 0], x)[:, None]
         ahead = (_shifted(forecast) - self._ar * seen) + self._ma * error
@@ -184,22 +182,19 @@ class Forecaster:
         return done
 
 
-def _unit_roots(process: Process) -> int:
-    """On top of an integration, a root this near 1 leaves the slope as open as another would."""
-    return process.d + (process.d > 0 and abs(1 - sum(process.phi)) < 1e-3)
-
-
 def _coefficients(processes: Sequence[Process]) -> State:
-    ar, ma = np.zeros((2, len(processes), max(1, *(process.shaping.order for process in processes))))
+    ar, ma, stable = np.zeros((3, len(processes), max(1, *(process.shaping.order for process in processes))))
     for lane, process in enumerate(processes):
         numerator, denominator = process.shaping.padded()
         ar[lane, : len(denominator) - 1], ma[lane, : len(numerator) - 1] = denominator[1:], numerator[1:]
+        stable[lane, : len(process.phi)] = np.negative(process.phi)
     sigma = np.array([process.sigma for process in processes], dtype=float)
     # An integrated process is measured from its first sample, which keeps large levels precise.
     origin = np.array([process.mean if process.stationary else np.nan for process in processes], dtype=float)
     return {
-        "d": np.array([_unit_roots(process) for process in processes]),
+        "d": np.array([process.d for process in processes]),
         "ar": ar,
+        "stable": stable,
         "ma": ma,
         "sigma": sigma,
         "origin": origin,

@@ -1,4 +1,4 @@
-"""Matching of field and monitor names."""
+"""Matching and showing the names of fields and monitors."""
 
 import re
 from collections.abc import Iterable
@@ -8,6 +8,11 @@ from functools import lru_cache
 def fold(name: str) -> str:
     """A name without its case and stray spaces, for comparing."""
     return " ".join(name.split()).casefold()
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelled out, so it cannot drive a terminal or start a new line."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def is_pattern(name: str) -> bool:

@@ -1,43 +1,29 @@
 """The life of an alarm: the first signal raises it, later ones join it, and a quiet spell clears it."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from spcflow.core.arrays import Floats, Ints
+from spcflow.core.arrays import Ints, State, put_lanes, take_lanes
 from spcflow.core.batch import format_time
 from spcflow.core.chart import Scorer
 from spcflow.core.event import Event, EventType, event_id
-from spcflow.design.plan import Plan
 from spcflow.monitor.block import Block
-from spcflow.monitor.change_point import step_in_mean, step_in_spread
+from spcflow.monitor.change_point import Changes
 from spcflow.monitor.member import Member
-from spcflow.monitor.recent import Recent
 from spcflow.monitor.report import Report, rounded
 from spcflow.monitor.staleness import NO_ID
 from spcflow.monitor.table import Table
 
-COLUMNS = {
-    "charted": 0,
-    "signals": 0,
-    "alarms": 0,
-    "quiet": 0,
-    "alarm_id": NO_ID,
-    "alarm_up": False,
-    "alarm_since": 0,
-    "alarm_size": math.nan,
-}
+_ALARM = {"alarm_id": NO_ID, "alarm_up": False, "alarm_since": 0, "alarm_size": math.nan}
+"""What a `cleared` event repeats of the `raised` one."""
 
+COLUMNS = {"charted": 0, "signals": 0, "alarms": 0, "quiet": 0} | _ALARM
 
-class Alarm(NamedTuple):
-    """What a `cleared` event repeats of the `raised` one."""
-
-    id: str
-    up: bool
-    since: int
-    size: float
+Places: TypeAlias = tuple[Ints, Ints]
+"""Lanes of a block, and a place in each."""
 
 
 class Alarms:
@@ -46,121 +32,117 @@ class Alarms:
     def __init__(self, ledger: Table, members: Sequence[Member], clear_after: int) -> None:
         self._ledger, self._members, self._clear_after = ledger, members, clear_after
 
-    def update(self, points: Block, lanes: Ints, scorer: Scorer, recent: Recent, report: Report) -> None:
-        """`points` has `score`, `signal`, `side`, `reason`, `row` and `place`; `lanes` are the ledger's."""
+    def update(
+        self,
+        points: Block,
+        lanes: Ints,
+        scorer: Scorer,
+        estimate: Callable[[Places], Changes],
+        report: Report,
+    ) -> None:
+        """`points` has the columns `score`, `signal` and `reason`; `lanes` are its lanes in the ledger."""
         ledger, length, spell = self._ledger, points.shape[1], self._clear_after * scorer.judges_every
         ledger["charted"][lanes] += length
-        ledger["signals"][lanes] += points["signal"].sum(axis=1)
-        # An open alarm counts as a signal just before the block, at a negative place.
-        opened = np.flatnonzero(ledger["alarm_id"][lanes] != b"")
-        rows, places = np.divmod(np.flatnonzero(points["signal"]), length)
-        rows, places = np.r_[opened, rows], np.r_[-1 - ledger["quiet"][lanes[opened]], places]
-        if not len(rows):
-            return
-        order = np.argsort(rows, kind="stable")
-        rows, places = rows[order], places[order]
-        ledger["quiet"][lanes[rows]] = length - 1 - places
-        firsts = np.r_[True, (rows[1:] != rows[:-1]) | (np.diff(places) > spell)]
-        lasts = np.r_[firsts[1:], True]
-        rows, raised_at, cleared_at = rows[firsts], places[firsts], np.maximum(places[lasts] + spell, 0)
-        changed = (raised_at >= 0) | (cleared_at < length)
-        for row in np.unique(rows[changed]).tolist():
-            own, lane = rows == row, slice(row, row + 1)
-            member = self._members[lanes[row]]
-            episodes = _Episodes(member, points.rows(lane), scorer, report)
-            alarms = [] if raised_at[own][0] >= 0 else [self._open(member)]
-            alarms += episodes.raise_all(raised_at[own & (raised_at >= 0)], recent)
-            ends = cleared_at[own & (cleared_at < length)]
-            episodes.clear_all(
-                ends, alarms, f"no signal for {spell} {'subgroups' if 'subgroup' in points else 'samples'}"
-            )
-            ledger["alarms"][member.lane] += np.count_nonzero(raised_at[own] >= 0)
-            last = alarms[-1] if len(ends) < len(alarms) else Alarm("", False, 0, math.nan)
-            ledger.put(member.lane, {f"alarm_{key}": value for key, value in last._asdict().items()})
-
-    def _open(self, member: Member) -> Alarm:
-        identity, *rest = (self._ledger[f"alarm_{key}"][member.lane].item() for key in Alarm._fields)
-        return Alarm(identity.decode(), *rest)
-
-    def withdraw(self, member: Member, reason: str, report: Report) -> None:
-        """Clear an open alarm whose chart is going away."""
-        if (alarm := self._open(member)).id:
-            index, time = (self._ledger[key][member.lane].item() for key in ("samples", "time"))
-            change = {"direction": "up" if alarm.up else "down", "since": alarm.since, "size": alarm.size}
-            report.event(member, "cleared", index, time, alarm.id, ends=alarm.id, message=reason, **change)
-            self._ledger["alarm_id"][member.lane] = b""
-
-
-class _Episodes:
-    """One monitor's events in one block. A replay has many, so each costs no more than it must."""
-
-    def __init__(self, member: Member, points: Block, scorer: Scorer, report: Report) -> None:
-        assert member.plan is not None
-        self._member, self._plan = member, member.plan
-        self._points, self._scorer, self._report = points, scorer, report
-
-    def raise_all(self, places: Ints, recent: Recent) -> list[Alarm]:
-        if not len(places):
-            return []
-        points, scorer, plan = self._points, self._scorer, self._plan
-        reasons, sides = points["reason"][0, places], points["side"][0, places]
-        spread = np.array([scorer.watching(n) == "spread" for n in range(len(scorer.reasons) or 1)])[reasons]
-        windows = recent.windows(points["row"][0, places], points["place"][0, places])
-        ages, sizes = _estimate(plan, windows, sides, spread, points, places)
-        since = np.maximum(points["index"][0, places] - ages * plan.hold, 1)
-        unit = f" {self._member.entry.spec.unit}".rstrip()
-        alarms = []
-        changes = zip(since.tolist(), rounded(sizes).tolist(), spread.tolist(), reasons.tolist(), strict=True)
-        for event, (start, size, of_spread, reason) in zip(
-            self._events("raised", places), changes, strict=True
-        ):
-            event.direction, event.since, event.size = "up" if size >= 0 else "down", start, size
-            event.message = f"{'spread ' * of_spread}{event.direction} by about {abs(size):.3g}{unit}"
-            event.message += f" since sample {start}"
-            if scorer.reasons:
+        ledger["signals"][lanes] += np.count_nonzero(points["signal"], axis=1)
+        rows, raised_at, cleared_at = self._episodes(points, lanes, spell)
+        alarms = {key: ledger[key][lanes[rows]] for key in _ALARM}
+        if (new := raised_at >= 0).any():
+            at = rows[new], raised_at[new]
+            events = self._events("raised", points, lanes, at, report)
+            put_lanes(alarms, new, self._describe(events, lanes[rows[new]], estimate(at)))
+            for event, reason in zip(events if scorer.reasons else (), points["reason"][at], strict=False):
                 event.details = {**event.details, scorer.reason_key: scorer.reasons[reason]}
                 event.message += f" ({scorer.reason_key}: {scorer.reasons[reason]})"
-            alarms.append(Alarm(event.id, size >= 0, start, size))
-        return alarms
+            np.add.at(ledger["alarms"], lanes[rows[new]], 1)
+        if (over := cleared_at < length).any():
+            events = self._events("cleared", points, lanes, (rows[over], cleared_at[over]), report)
+            unit = "subgroups" if "subgroup" in points else "samples"
+            _end(events, take_lanes(alarms, over), f"no signal for {spell} {unit}")
+            alarms["alarm_id"][over] = b""
+        latest = np.diff(rows, append=-1) != 0
+        ledger.put(lanes[rows[latest]], take_lanes(alarms, latest))
 
-    def clear_all(self, places: Ints, alarms: list[Alarm], message: str) -> None:
-        for event, alarm in zip(self._events("cleared", places), alarms, strict=False):
-            event.ends, event.since, event.size = alarm.id, alarm.since, alarm.size
-            event.direction, event.message = "up" if alarm.up else "down", message
+    def _episodes(self, points: Block, lanes: Ints, spell: int) -> tuple[Ints, Ints, Ints]:
+        """Each alarm's lane, and the places where it is raised and cleared, which may lie off the block."""
+        ledger, length = self._ledger, points.shape[1]
+        # An open alarm counts as a signal before the block.
+        opened = np.flatnonzero(ledger["alarm_id"][lanes] != b"")
+        rows, places = np.divmod(np.flatnonzero(points["signal"]), length)
+        rows = np.concatenate([opened, rows])
+        order = np.argsort(rows, kind="stable")
+        rows, places = rows[order], np.concatenate([-1 - ledger["quiet"][lanes[opened]], places])[order]
+        firsts = (np.diff(rows, prepend=-1) != 0) | (np.diff(places, prepend=0) > spell)
+        lasts, latest = np.roll(firsts, -1), np.diff(rows, append=-1) != 0
+        ledger["quiet"][lanes[rows[latest]]] = length - 1 - places[latest]
+        return rows[firsts], places[firsts], np.maximum(places[lasts] + spell, 0)
 
-    def _events(self, kind: EventType, places: Ints) -> list[Event]:
+    def _events(self, kind: EventType, points: Block, lanes: Ints, at: Places, report: Report) -> list[Event]:
         """Events at these points, already in the report, for the caller to complete."""
-        points, report, name = self._points, self._report, self._member.name
-        chart, limit, severity = self._plan.chart.name, self._plan.limit, self._member.entry.spec.severity
-        columns = [points[key][0, places].tolist() for key in ("index", "time", "value")]
+        columns = [
+            lanes[at[0]],
+            *(points[key][at] for key in ("index", "time", "value")),
+            rounded(points["score"][at]),
+        ]
         events = []
-        for index, time, value, score in zip(
-            *columns, rounded(points["score"][0, places]).tolist(), strict=True
-        ):
-            identity, when = event_id(name, kind, index, time, value, chart), format_time(time, report.clock)
+        for lane, index, time, value, score in zip(*(column.tolist() for column in columns), strict=True):
+            member = self._members[lane]
+            assert member.plan is not None
+            name, chart, severity = member.name, member.plan.chart, member.entry.spec.severity
+            identity, when = (
+                event_id(name, kind, index, time, value, chart.name),
+                format_time(time, report.clock),
+            )
             events.append(
-                Event(identity, kind, name, index, when, value, chart, score, limit, severity=severity)
+                Event(
+                    identity,
+                    kind,
+                    name,
+                    index,
+                    when,
+                    value,
+                    chart.name,
+                    score,
+                    chart.limit,
+                    severity=severity,
+                )
             )
             report.add(events[-1], time)
         if "subgroup" in points:
-            for event, number in zip(events, points["subgroup"][0, places].tolist(), strict=True):
+            for event, number in zip(events, points["subgroup"][at].tolist(), strict=True):
                 event.details = {"subgroup": number}
         return events
 
+    def _describe(self, events: Sequence[Event], lanes: Ints, changes: Changes) -> State:
+        sizes = rounded(changes.size)
+        identities = np.array([event.id for event in events], dtype=NO_ID.dtype)
+        alarms: State = dict(zip(_ALARM, (identities, changes.up, changes.since, sizes), strict=True))
+        _add_change(events, alarms)
+        for event, lane, of_spread in zip(events, lanes.tolist(), changes.of_spread.tolist(), strict=True):
+            unit = self._members[lane].entry.spec.unit
+            amount = "" if event.size is None else f" by about {abs(event.size):.3g} {unit}".rstrip()
+            event.message = f"{'spread ' * of_spread}{event.direction}{amount} since sample {event.since}"
+        return alarms
 
-def _estimate(
-    plan: Plan, windows: Floats, sides: Floats, spread: np.ndarray, points: Block, places: Ints
-) -> tuple[Ints, Floats]:
-    """The age of each change, and its size in the data's units: of the mean, or of the standard deviation."""
-    process = plan.setting.process
-    ages, sizes = step_in_mean(windows, process, sides)
-    sizes = sizes * process.sigma
-    if spread.any():
-        ages[spread], ratios = step_in_spread(windows[spread], sides[spread])
-        sizes[spread] = (ratios - 1) * process.deviation
-    if process.counts and "size" in points:
-        sizes *= np.sqrt(points["size"][0, places])
-    if plan.transform:
-        level = plan.transform.forward(points["value"][0, places])
-        sizes = plan.transform.backward(level) - plan.transform.backward(level - sizes)
-    return ages, sizes
+    def withdraw(self, member: Member, reason: str, report: Report) -> None:
+        """Clear an open alarm whose chart is going away."""
+        alarm = {key: self._ledger[key][[member.lane]] for key in _ALARM}
+        if identity := alarm["alarm_id"][0].decode():
+            index, time = (self._ledger[key][member.lane].item() for key in ("samples", "time"))
+            _end([report.event(member, "cleared", index, time, identity)], alarm, reason)
+            self._ledger["alarm_id"][member.lane] = b""
+
+
+def _add_change(events: Sequence[Event], alarms: State) -> None:
+    columns = (alarms[key].tolist() for key in ("alarm_up", "alarm_since", "alarm_size"))
+    for event, up, since, size in zip(events, *columns, strict=True):
+        event.direction, event.since, event.size = (
+            "up" if up else "down",
+            since,
+            None if math.isnan(size) else size,
+        )
+
+
+def _end(events: Sequence[Event], alarms: State, message: str) -> None:
+    _add_change(events, alarms)
+    for event, identity in zip(events, alarms["alarm_id"].tolist(), strict=True):
+        event.ends, event.message = identity.decode(), message

@@ -1,7 +1,7 @@
 """Designed monitors whose charts score alike, updated together as lanes."""
 
-import math
 from collections.abc import Hashable, Iterator, Mapping
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,13 +14,14 @@ from spcflow.design.plan import Plan
 from spcflow.monitor import health, readings, recent
 from spcflow.monitor.alarms import Alarms
 from spcflow.monitor.block import Block
+from spcflow.monitor.change_point import Estimator
 from spcflow.monitor.member import Member
 from spcflow.monitor.modelling import Modelling
 from spcflow.monitor.outcome import BAND_WIDTH
 from spcflow.monitor.points import LivePoints, subgroup_places, subgroup_points
 from spcflow.monitor.recent import Recent
 from spcflow.monitor.report import Plot, Report
-from spcflow.monitor.table import Table, overlaid
+from spcflow.monitor.table import Row, Table, overlaid
 from spcflow.spec.monitor import MonitorSpec
 
 
@@ -44,9 +45,12 @@ class Bank:
     def __init__(self, plan: Plan, spec: MonitorSpec, alarms: Alarms, live: bool) -> None:
         self.members: list[Member] = []
         self.state = Table()
-        self._fixed, self._coefficients = Table(), Table()
+        self._constants, self._coefficients = Table(), Table()
         self._spec, self._alarms, self._scorer, self._sampling = spec, alarms, plan.scorer, plan.sampling
         self._modelling = Modelling(plan, self.state, self.members, live)
+        self._estimator = Estimator(plan, self._constants)
+        self._last_added: tuple[Plan, Row, Row, Row] | None = None
+        """Thousands of monitors may share one plan, whose rows are then worked out once."""
         self._counts = plan.setting.process.counts is not None
         self._keys: dict[str, list[str]] = {}
         # A filter of correlated observations needs every sample in its place; other charts skip the missing.
@@ -57,32 +61,32 @@ class Bank:
     def add(self, member: Member, saved: Mapping[str, Any]) -> int:
         """A new row, with a cold start for whatever `saved` lacks."""
         assert member.plan is not None
-        plan, process = member.plan, member.plan.setting.process
+        if self._last_added is None or self._last_added[0] is not member.plan:
+            self._last_added = member.plan, *self._rows_for(member.plan)
+        _, coefficients, constants, cold = self._last_added
+        self._coefficients.append(coefficients)
+        self._constants.append(constants | {"lane": member.lane, "freezes_after": member.freezes_after})
+        self.members.append(member)
+        return self.state.append(overlaid(cold, saved) | {"serial": member.serial})
+
+    def _rows_for(self, plan: Plan) -> tuple[Row, Row, Row]:
+        """The forecaster's coefficients, the other constants, and the state of a cold start."""
+        process, settles = plan.setting.process, plan.scorer.settles_after
         forecaster = Forecaster([process])
-        self._coefficients.append(_first_lane(forecaster.coefficients))
-        self._fixed.append(
-            {
-                "lane": member.lane,
-                "limit": plan.limit,
-                "deviation": process.deviation,
-                "settles": plan.scorer.settles_after,
-            }
-        )
-        gaps_show = plan.sampling.interval and not plan.sampling.subgroup
-        row: dict[str, Any] = readings.COLUMNS | recent.COLUMNS | health.COLUMNS | self._modelling.columns
-        row["unsettled"] = plan.scorer.settles_after
+        constants = {
+            "limit": float(plan.limit),
+            "mean": float(process.mean),
+            "deviation": float(process.deviation),
+        }
+        cold: Row = readings.COLUMNS | recent.COLUMNS | health.COLUMNS | self._modelling.columns
         for part, state in (("forecast", forecaster.start()), ("chart", self._scorer.start(1))):
             self._keys[part] = list(state)
-            row |= {f"{part}:{key}": value for key, value in _first_lane(state).items()}
-        own = {
-            "serial": member.serial,
-            "mean": float(process.mean),
-            "hold": plan.hold,
-            "freezes_after": member.freezes_after,
-        }
-        own["interval"] = float(plan.sampling.interval or 0) * plan.hold if gaps_show else math.inf
-        self.members.append(member)
-        return self.state.append(overlaid(row, saved) | own)
+            cold |= {f"{part}:{key}": value for key, value in _first_lane(state).items()}
+        return (
+            _first_lane(forecaster.coefficients),
+            constants | {"settles": settles} | readings.constants(plan) | Estimator.constants(plan),
+            cold | {"unsettled": settles},
+        )
 
     def _load(self, part: str, rows: Ints) -> State:
         return {key: self.state[f"{part}:{key}"][rows] for key in self._keys[part]}
@@ -120,14 +124,16 @@ class Bank:
 
     def _stretches(self, block: Block, report: Report) -> Iterator[Block]:
         """Unbroken runs of readings. Lanes that start afresh are reset as their run is reached."""
-        for part in readings.readings(block, self.state, self._spec.max_gap, self.members, report):
+        for part in readings.readings(
+            block, self.state, self._constants, self._spec.max_gap, self.members, report
+        ):
             part = self._modelling.forward(part, report)
             cuts = sorted({0, part.shape[1], *np.flatnonzero(part["afresh"].any(axis=0)).tolist()})
             for start, end in pairwise(cuts):
                 if len(rows := part.lanes[part["afresh"][:, start]]):
                     self._store("forecast", rows, Forecaster(self._coefficients.take(rows)).start())
                     self._store("chart", rows, self._scorer.start(len(rows)))
-                    self.state.put(rows, {"ring": np.nan, "unsettled": self._fixed["settles"][rows]})
+                    self.state.put(rows, {"ring": np.nan, "unsettled": self._constants["settles"][rows]})
                 yield part.between(start, end)
 
     def _forecast(self, block: Block) -> tuple[Block, Forecasts]:
@@ -162,7 +168,9 @@ class Bank:
 
     def _read(self, points: Block) -> np.ndarray:
         rows = points.lanes
-        return self._scorer.read(LivePoints(points, self.state["mean"][rows], self._fixed["deviation"][rows]))
+        return self._scorer.read(
+            LivePoints(points, self._constants["mean"][rows], self._constants["deviation"][rows])
+        )
 
     def _settle(self, points: Block) -> Ints:
         """How many of these points come before each lane's chart has settled from a cold start."""
@@ -172,7 +180,7 @@ class Bank:
 
     def _score(self, points: Block, latest: Recent, plot: Plot, report: Report) -> None:
         rows, scorer = points.lanes, self._scorer
-        state, x, limits = self._load("chart", rows), self._read(points), self._fixed["limit"][rows]
+        state, x, limits = self._load("chart", rows), self._read(points), self._constants["limit"][rows]
         restarts = self._spec.after_signal == "restart"
         state, verdict = scorer.watch(state, x, limits) if restarts else scorer.explain(state, x)
         if np.isnan(verdict.score).any():
@@ -195,7 +203,8 @@ class Bank:
                 statistic=np.where(part["side"] < 0, -part["score"], part["score"]),
                 signal=part["signal"],
             )
-            self._alarms.update(part, self._fixed["lane"][part.lanes], scorer, latest, report)
+            estimate = partial(self._estimator.estimate, part, recent=latest)
+            self._alarms.update(part, self._constants["lane"][part.lanes], scorer, estimate, report)
             if "near" in part:
                 self._warn_of_near_misses(part, report)
 
@@ -207,5 +216,5 @@ class Bank:
             report.event(member, "warning", index, time, value, message="past the warning limit", **fields)
 
 
-def _first_lane(state: State) -> dict[str, Any]:
+def _first_lane(state: State) -> Row:
     return {key: array[0] for key, array in state.items()}

@@ -16,7 +16,11 @@ def pack(header: Mapping[str, Any], arrays: State | None = None) -> bytes:
     layout = [[key, array.dtype.str, array.shape] for key, array in arrays.items()]
     head = json.dumps([header, layout]).encode()
     return b"".join(
-        [len(head).to_bytes(4, "little"), head, *(array.tobytes("F") for array in arrays.values())]
+        [
+            len(head).to_bytes(4, "little"),
+            head,
+            *(array.ravel("F").view(np.uint8).data for array in arrays.values()),
+        ]
     )
 
 

@@ -1,37 +1,47 @@
 """When a change most likely began, and how large it is, from the residuals up to a signal."""
 
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from spcflow.core.arrays import Floats, Ints
-from spcflow.core.filter import Filter
-from spcflow.core.process import Process
+from spcflow.core.arrays import Bools, Floats, Ints
+from spcflow.design.plan import Plan
+from spcflow.monitor.block import Block
+from spcflow.monitor.recent import WINDOW, Recent
+from spcflow.monitor.table import Table
 
 
-@lru_cache(maxsize=64)
-def _signatures(whitening: Filter, length: int) -> Floats:
-    """Column `age` holds the residuals' mean after a unit step that many samples before the window's end."""
-    response = whitening.apply(np.ones(length))
-    lags = np.arange(length)[:, None] - np.arange(length)[::-1]
-    return np.where(lags >= 0, response[lags], 0.0)
+class Changes(NamedTuple):
+    """One entry for each signal."""
+
+    since: Ints
+    size: Floats
+    """In the data's units: of the mean, or of the standard deviation. NaN if no step explains the signal."""
+    up: Bools
+    of_spread: Bools
 
 
-def step_in_mean(windows: Floats, process: Process, sides: Floats) -> tuple[Ints, Floats]:
-    """The age, in samples, and the size, in innovation deviations, of the likeliest step.
+def step_in_mean(windows: Floats, signatures: Floats, sides: Floats) -> tuple[Ints, Floats]:
+    """The age, in samples, and the size, in innovation deviations, of the likeliest step in each window.
 
     A step leaves its signature `f` in the residuals `e`. Its size is `sum(f e) / sum(f^2)`, and the likeliest
     start maximises `sum(f e)^2 / sum(f^2)` (Vander Wiel 1995, the likelihood-ratio chart). Only steps that
     could have pushed the chart to its side are considered; a side of 0 allows all.
     """
-    signatures, present = _signatures(process.whitening, windows.shape[1]), ~np.isnan(windows)
-    match = np.where(present, windows, 0.0) @ signatures
-    energy = (signatures**2).sum(axis=0) if present.all() else present @ signatures**2
-    sizes = match / np.maximum(energy, 1e-12)
-    pushes = sizes * sides[:, None]
-    possible = present[:, ::-1] & ((pushes >= 0) | (signatures[-1] < 0))
+    backwards = windows[:, ::-1]
+    present = ~np.isnan(backwards)
+    match, energy = _convolved(np.where(present, backwards, 0.0), signatures), (signatures**2).cumsum(axis=1)
+    if (gappy := ~present.all(axis=1)).any():
+        energy[gappy] = _convolved(present[gappy].astype(float), signatures[gappy] ** 2)
+    sizes = match / np.maximum(energy, 1e-9)
+    possible = present & ((sizes * sides[:, None] >= 0) | (signatures < 0))
     ages = np.where(possible, match * sizes, -1.0).argmax(axis=1)
-    return ages, sizes[np.arange(len(ages)), ages]
+    return ages, np.where(possible.any(axis=1), sizes[np.arange(len(ages)), ages], np.nan)
+
+
+def _convolved(first: Floats, second: Floats) -> Floats:
+    length = first.shape[1]
+    return np.fft.irfft(np.fft.rfft(first, 2 * length) * np.fft.rfft(second, 2 * length))[:, :length]
 
 
 def step_in_spread(windows: Floats, sides: Floats) -> tuple[Ints, Floats]:
@@ -46,3 +56,35 @@ def step_in_spread(windows: Floats, sides: Floats) -> tuple[Ints, Floats]:
     possible = present & ((ratios - 1) * sides[:, None] >= 0)
     ages = np.where(possible, counts * (ratios - 1 - np.log(ratios)), -1.0).argmax(axis=1)
     return ages, np.sqrt(ratios[np.arange(len(ages)), ages])
+
+
+class Estimator:
+    """Dates and sizes the changes behind the signals of one bank."""
+
+    def __init__(self, plan: Plan, constants: Table) -> None:
+        self._constants, self._transform = constants, plan.transform
+        self._counts = plan.setting.process.counts is not None
+        reasons = range(len(plan.scorer.reasons) or 1)
+        self._of_spread = np.array([plan.scorer.watching(reason) == "spread" for reason in reasons])
+
+    @staticmethod
+    def constants(plan: Plan) -> dict[str, object]:
+        process = plan.setting.process
+        return {"sigma": float(process.sigma), "signature": process.whitening.apply(np.ones(WINDOW))}
+
+    def estimate(self, points: Block, at: tuple[Ints, Ints], recent: Recent) -> Changes:
+        """At these lanes and places of the points."""
+        constants, rows, sides = self._constants, points.lanes[at[0]], points["side"][at]
+        windows = recent.windows(points["row"][at], points["place"][at])
+        ages, sizes = step_in_mean(windows, constants["signature"][rows], sides)
+        sizes = sizes * constants["sigma"][rows]
+        if (spread := self._of_spread[points["reason"][at]]).any():
+            ages[spread], ratios = step_in_spread(windows[spread], sides[spread])
+            sizes[spread] = (ratios - 1) * constants["deviation"][rows[spread]]
+        if self._counts:
+            sizes *= np.sqrt(points["size"][at])
+        if self._transform:
+            level = self._transform.forward(points["value"][at])
+            sizes = self._transform.backward(level) - self._transform.backward(level - sizes)
+        since = np.maximum(points["index"][at] - ages * constants["hold"][rows], 1)
+        return Changes(since, sizes, np.where(np.isnan(sizes), sides, sizes) >= 0, spread)

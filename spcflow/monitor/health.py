@@ -29,9 +29,8 @@ def frozen_run(baseline: Baseline | None, hold: int) -> int:
     return max(_LEAST_FROZEN_RUN, 10 * longest if longest > 1 else 0)
 
 
-def check_frozen(block: Block, stood: Ints, table: Table, members: Sequence[Member], report: Report) -> None:
+def check_frozen(block: Block, stood: Ints, limit: Ints, members: Sequence[Member], report: Report) -> None:
     """`stood[lanes, time + 1]` is for how many samples the value had stood, before the block and in it."""
-    limit = table["freezes_after"][block.lanes, None]
     frozen = (stood >= limit) & (limit > 0)
     for row, place in zip(*np.nonzero(frozen[:, 1:] != frozen[:, :-1]), strict=True):
         member = members[block.lanes[row]]

@@ -119,4 +119,5 @@ def pack_baseline(baseline: Baseline) -> bytes:
 def unpack_baseline(blob: bytes) -> Baseline:
     header, arrays = unpack(blob)
     inputs = {key.removeprefix("input:"): arrays.pop(key) for key in list(arrays) if key.startswith("input:")}
-    return Baseline(**header, **arrays, inputs=inputs)
+    header.update(arrays)
+    return Baseline(**header, inputs=inputs)

@@ -49,7 +49,9 @@ class Entry:
     prints: Fingerprints
 
     def monitor_name(self, field: str, key: str | None) -> str:
-        return "/".join([self.name, *([field] if self.spec.fields else []), *([] if key is None else [key])])
+        parts = [self.name, *([field] if self.spec.fields else []), *([] if key is None else [key])]
+        # JSON may carry half a surrogate pair, which could be neither stored nor sent.
+        return "/".join(parts).encode(errors="backslashreplace").decode()
 
 
 @dataclass(eq=False)

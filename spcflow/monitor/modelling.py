@@ -51,7 +51,7 @@ class Modelling:
 
     def backward(self, block: Block, y: Floats) -> Floats:
         if self._counts:
-            sizes, rate = block.columns.get("size", 1.0), self._table["mean"][block.lanes, None]
+            sizes, rate = block.columns.get("size", 1.0), self._counts.rate
             return np.asarray(np.maximum(rate * sizes + (y - rate) * np.sqrt(sizes), 0.0))
         y = y + block["effect"] if self._effects else y
         return self._transform.backward(y) if self._transform else y
@@ -73,7 +73,7 @@ class Modelling:
             self._refuse(block, where, fault, report)
         sizes = np.where(sizes > 0, sizes, np.nan)
         x = np.where(np.logical_or.reduce(list(faults.values())), np.nan, x)
-        rate = self._table["mean"][block.lanes, None]
+        rate = counts.rate
         return block.plus(modelled=rate + (x - rate * sizes) / np.sqrt(sizes), count=x, size=sizes)
 
     def _refuse(self, block: Block, where: Bools, fault: str, report: Report) -> None:

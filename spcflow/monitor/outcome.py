@@ -55,7 +55,7 @@ class Request:
     """Tells this request from a later one for the same monitor."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Summary:
     """A monitor's condition, and its counts since it first started."""
 

@@ -6,17 +6,24 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from spcflow.core.arrays import Bools, Ints
+from spcflow.design.plan import Plan
 from spcflow.monitor.block import Block, carried
 from spcflow.monitor.health import check_frozen
 from spcflow.monitor.member import Member
 from spcflow.monitor.report import Report
-from spcflow.monitor.table import Table
+from spcflow.monitor.table import Row, Table
 
 COLUMNS = {"seen_index": 0, "seen_time": math.nan, "seen_value": math.nan, "changed_at": 0, "broken_at": 0}
 
 
+def constants(plan: Plan) -> Row:
+    # Subgroups may be hours apart by design.
+    spacing = None if plan.sampling.subgroup else plan.sampling.interval
+    return {"hold": plan.hold, "interval": float(spacing or math.inf) * plan.hold}
+
+
 def readings(
-    block: Block, table: Table, max_gap: int, members: Sequence[Member], report: Report
+    block: Block, table: Table, constants: Table, max_gap: int, members: Sequence[Member], report: Report
 ) -> Iterator[Block]:
     """The readings, with the column `afresh` set on the first after a long gap, a pause or a break.
 
@@ -35,12 +42,12 @@ def readings(
         "changed_at": changed_at,
     }
     table.put(rows, {key: column[:, -1] for key, column in last.items()})
-    if table["freezes_after"][rows].any():
-        check_frozen(block, seen_index - changed_at + 1, table, members, report)
+    if (freezes_after := constants["freezes_after"][rows, None]).any():
+        check_frozen(block, seen_index - changed_at + 1, freezes_after, members, report)
 
-    hold = table["hold"][rows, None]
+    hold = constants["hold"][rows, None]
     lost = index - seen_index[:, :-1] > max_gap * hold + 1
-    lost |= block["time"] - seen_time[:, :-1] > (max_gap + 1) * table["interval"][rows, None]
+    lost |= block["time"] - seen_time[:, :-1] > (max_gap + 1) * constants["interval"][rows, None]
     lost |= _after_break(block, table, seen_index[:, :-1])
     keep = seen | ~lost
     if (hold > 1).any():

@@ -22,10 +22,15 @@ class Recent:
 
     def windows(self, lanes: Ints, places: Ints) -> Floats:
         """`[len(lanes), WINDOW]`: the residuals up to each place in the block, oldest first. NaN for none."""
-        needed, which = np.unique(lanes, return_inverse=True)
-        slots = (self._count[needed, None] + np.arange(WINDOW)) % WINDOW
-        joined = np.hstack([self._table["ring"][self._rows[needed, None], slots], self._residuals[needed]])
-        return np.asarray(sliding_window_view(joined, WINDOW, axis=1)[which, places + 1], dtype=float)
+        length = self._residuals.shape[1]
+        windows = np.empty((len(lanes), WINDOW))
+        if (inside := places >= WINDOW - 1).any():
+            sliding = sliding_window_view(self._residuals, WINDOW, axis=1)
+            windows[inside] = sliding[lanes[inside], places[inside] - (WINDOW - 1)]
+        early, spans = lanes[~inside, None], places[~inside, None] + np.arange(1 - WINDOW, 1)
+        before = self._table["ring"][self._rows[early], (self._count[early] + spans) % WINDOW]
+        windows[~inside] = np.where(spans < 0, before, self._residuals[early, spans.clip(0, length - 1)])
+        return windows
 
     def laps(self) -> tuple[Ints, Ints]:
         """The lanes and places at which the ring has been filled anew."""

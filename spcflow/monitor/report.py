@@ -52,13 +52,13 @@ class Report:
 
     def event(
         self, member: Member, kind: EventType, index: int, time: float, cause: Any, **fields: Any
-    ) -> str:
-        """Add an event, whose id comes from its place in the data and from `cause`. Returns the id."""
+    ) -> Event:
+        """Add an event, whose id comes from its place in the data and from `cause`."""
         identity = event_id(member.name, kind, index, time, cause)
         fields.setdefault("severity", member.entry.spec.severity)
         event = Event(identity, kind, member.name, index, format_time(time, self.clock), **fields)
         self.add(event, time)
-        return identity
+        return event
 
     def add(self, event: Event, time: float) -> None:
         self._events[event.monitor].append((event.index, time, event))
@@ -108,7 +108,7 @@ class Report:
 
 def rounded(numbers: Floats) -> Floats:
     """To six digits, which hides the last bits that may differ from one machine to the next."""
-    numbers = np.nan_to_num(numbers, posinf=1e300, neginf=-1e300)
+    numbers = numbers.clip(-1e300, 1e300)
     decimals = 5 - np.floor(np.log10(np.maximum(np.abs(numbers), 1e-300)))
     # Whole powers of ten are exact, and their reciprocals are not.
     up, down = 10.0 ** np.maximum(decimals, 0), 10.0 ** np.maximum(-decimals, 0)

@@ -62,8 +62,8 @@ class Staleness:
 
     def _raise(self, member: Member, index: int, time: float, report: Report) -> None:
         message = f"no value for {describe_duration(self._after)}"
-        identity = report.event(member, "stale", index, time + self._after, None, message=message)
-        self._ledger["stale_id"][member.lane] = identity
+        event = report.event(member, "stale", index, time + self._after, None, message=message)
+        self._ledger["stale_id"][member.lane] = event.id
 
     def _resume(self, member: Member, index: int, time: float, report: Report) -> None:
         ends = self._ledger["stale_id"][member.lane].decode()

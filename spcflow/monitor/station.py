@@ -1,8 +1,10 @@
 """Every monitor of one source, as a pure state machine."""
 
+import json
 from collections import Counter
 from collections.abc import Mapping
 from datetime import UTC, tzinfo
+from functools import cache
 from typing import Any
 
 from spcflow.core.baseline import Baseline
@@ -247,6 +249,7 @@ class Station:
 
     def _restore(self, snapshot: Snapshot) -> None:
         self._unsaved = dict.fromkeys(snapshot.table_keys())
+        load_plan = cache(lambda text: Plan.from_json(json.loads(text), self._registry))
         for record in snapshot.monitors():
             serial, entry, field = record["serial"], self._entries.get(record["entry"]), record["field"]
             if (
@@ -261,9 +264,7 @@ class Station:
             group = self._add(member, snapshot.row("ledger", serial))
             if record["plan"] and entry.prints.design == record["design"]:
                 member.freezes_after, member.warnings = record["freezes_after"], record["warnings"]
-                group.place(
-                    member, Plan.from_json(record["plan"], self._registry), snapshot.row("bank", serial)
-                )
+                group.place(member, load_plan(json.dumps(record["plan"])), snapshot.row("bank", serial))
             elif group.phase(member) != Phase.LEARNING:
                 self._design_again(member, snapshot.baseline(serial))
 

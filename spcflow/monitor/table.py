@@ -1,12 +1,14 @@
 """The state of many monitors, as arrays with a row for each."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spcflow.core.arrays import Ints, State
+
+Row: TypeAlias = dict[str, Any]
 
 
 class Table:
@@ -42,7 +44,7 @@ class Table:
         return {key: self[key] for key in self._arrays}
 
 
-def overlaid(row: Mapping[str, Any], saved: Mapping[str, Any]) -> dict[str, Any]:
+def overlaid(row: Mapping[str, Any], saved: Mapping[str, Any]) -> Row:
     """A new row with whatever was saved of it. Columns that a later release adds keep their defaults."""
     merged = dict(row)
     for key in row.keys() & saved.keys():

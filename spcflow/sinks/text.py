@@ -3,12 +3,8 @@
 import json
 
 from spcflow.core.event import Event
+from spcflow.core.names import printable
 from spcflow.core.strict_json import finite
-
-
-def printable(text: str) -> str:
-    """Text with its control characters spelled out, so it cannot drive a terminal or start a new line."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def title(event: Event) -> str:

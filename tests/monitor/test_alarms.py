@@ -129,3 +129,10 @@ def test_a_transformed_monitor_speaks_in_the_datas_units():
     assert rig.events[0].size == pytest.approx(99)
     assert rig.traced("upper")[10] == pytest.approx(np.exp(3))
     assert "outside the range" in rig.summary().warning
+
+
+def test_a_falling_trend_above_the_mean_points_down():
+    rig = Rig(m=SHEWHART | {"chart": {"type": "shewhart", "limit": 3, "rules": "nelson"}})
+    (event,) = rig.feed(wide(x=[0.9, 0.8, 0.7, 0.6, 0.5, 0.4])).events
+    assert (event.direction, event.size) == ("down", None)
+    assert event.details["rule"] in event.message
