@@ -23,18 +23,22 @@ def sample_sizes(setting: Setting) -> Floats:
     return np.maximum(sizes.round(), 1) if counts and counts.family == "binomial" else sizes
 
 
-def shifted_rates(setting: Setting, shift: Shift | None, length: int, skip: int = 0) -> Floats:
-    """The mean count for each item or unit, at samples `skip + 1` to `skip + length`.
+def shift_height(setting: Setting, shift: Shift) -> float:
+    """A shift's size in the data's units; for counts, in those of their rate.
 
-    A shift in `data` units is a change of that rate. The other units are the standard deviation of the rate
-    seen in one sample of the usual size.
+    The deviation of counts is that of the rate seen in one sample of the usual size.
     """
+    per_sample = setting.process.counts is not None and shift.unit != "data"
+    return shift.height(setting.process) / (math.sqrt(setting.sampling.size or 1.0) if per_sample else 1.0)
+
+
+def shifted_rates(setting: Setting, shift: Shift | None, length: int, skip: int = 0) -> Floats:
+    """The mean count for each item or unit, at samples `skip + 1` to `skip + length`."""
     counts = setting.process.counts
     assert counts is not None
     rates = np.full(length, counts.rate)
     if shift is not None:
-        unit = 1.0 if shift.unit == "data" else 1 / math.sqrt(setting.sampling.size or 1.0)
-        rates += unit * shift.path(setting.process, length, skip)
+        rates += shift_height(setting, shift) * shift.shape(length, skip)
     return np.asarray(np.clip(rates, 0.0, 1.0 if counts.family == "binomial" else np.inf))
 
 
@@ -104,11 +108,11 @@ def _summation(first: float, last: float) -> tuple[Floats, Floats]:
     Samples may hold millions of items, so the middle of a long sum is an integral, good to six digits.
     """
     if last - first < 4 * END_TERMS:
-        return np.arange(first, last + 1.0), np.ones(int(max(last + 1 - first, 0)))
+        return np.arange(first, last + 1, dtype=np.float64), np.ones(int(max(last + 1 - first, 0)))
     ends, half = np.arange(END_TERMS), (last - first + 1) / 2 - END_TERMS
     nodes, weights = _legendre()
     points = np.concatenate([first + ends, last - ends, (first + last) / 2 + half * nodes])
-    return points, np.concatenate([np.ones(2 * END_TERMS), half * weights])
+    return np.asarray(points, dtype=float), np.concatenate([np.ones(2 * END_TERMS), half * weights])
 
 
 @cache

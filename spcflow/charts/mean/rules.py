@@ -58,7 +58,7 @@ class Check:
             steps = np.sign(np.diff(z)) * seen[:, :-1]
             hits = steps[:, 1:] * steps[:, :-1] < 0 if pattern.alternating else steps == pattern.direction
             needed = pattern.n - 1 - pattern.alternating
-            return np.asarray(_counts(hits, needed) == needed) * CERTAIN
+            return np.asarray(np.where(_counts(hits, needed) == needed, CERTAIN, 0.0))
         reach = np.where(seen, pattern.reach(z), -np.inf)
         if not pattern.scaled:
             hits = reach > pattern.threshold()

@@ -95,8 +95,8 @@ class MeanSquare(Smoothed):
 
     lambda_: float | None = Field(
         None,
+        alias="lambda",
         validation_alias=AliasChoices("lambda", "r"),
-        serialization_alias="lambda",
         ge=1e-4,
         le=1,
         description="The newest square's weight. MacGregor and Harris's name for it, `r`, works too.",

@@ -11,6 +11,7 @@ from spcflow.core.run_length import GeometricTail, RunLength
 from spcflow.engines.discrete.normal import settles_after
 
 LONGEST = 2**18
+NEGLIGIBLE = 1e-12
 WIDEST = 1e6
 
 
@@ -34,11 +35,10 @@ class Geometric(Engine):
         while True:
             chances = form.chances(limit, problem.shift, 2 * half)
             head = np.concatenate([[1.0], np.cumprod(1 - chances)])
-            level = half >= settled and form.cycle == 1
-            if level or head[-1] < 1e-12 or half >= LONGEST:
-                return GeometricTail(
-                    head, max(float(chances[half:].mean()), 0.0 if head[-1] > 1e-12 else 1e-3)
-                )
+            if head[-1] < NEGLIGIBLE:
+                return GeometricTail(head, 1.0)
+            if (half >= settled and form.cycle == 1) or half >= LONGEST:
+                return GeometricTail(head, float(chances[half:].mean()))
             half *= 4
 
     def find_limit(self, problem: Problem, target: Target, near: float | None = None) -> float:

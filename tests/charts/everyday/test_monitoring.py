@@ -9,7 +9,7 @@ from spcflow.core.process import Process
 from spcflow.runtime.replay import replay
 from spcflow.spec.loader import load_spec
 from tests.charts.everyday.cases import IID, IMA, ar1, design, events, simulation, spec_for
-from tests.support import spcflow
+from tests.support import spcflow, spcflow_json
 
 QUICK = {"engine": simulation(0.03)}
 
@@ -177,6 +177,7 @@ def with_count(at, value):
         (COUNTS, {"chart": "xbar", "model": IMA, "subgroup": {"size": 5}}, "integrated"),
         (COUNTS, {"chart": "ewms", "model": IMA}, "ewmv"),
         (COUNTS, {"chart": "ewms", "model": IID, "subgroup": {"size": 5}}, "single samples"),
+        (COUNTS, {"chart": "batch_means", "model": ar1(0.99)}, "batches"),
         (COUNTS, {"chart": "batch_means", "model": IMA}, "integrated"),
         (
             COUNTS,
@@ -197,3 +198,25 @@ def test_bad_data_and_unsuited_charts_get_a_clear_error(tmp_path, columns, monit
     result = spcflow("run", spec_for(tmp_path, columns, **monitor))
     assert result.exit_code == 2
     assert words in " ".join(result.stderr.split())
+
+
+def test_the_textbook_sigma_keeps_outliers_unless_told_to_find_them(tmp_path):
+    x = np.random.default_rng(0).standard_normal(100)
+    x[30] = 25
+
+    def model(**baseline):
+        chart, baseline = {"type": "shewhart", "limit": 3}, {"first": 100, **baseline}
+        spec = spec_for(tmp_path, {"x": x}, model="iid", chart=chart, baseline=baseline)
+        found = spcflow_json("design", spec)["monitors"]["x"]["model"]
+        return found["mean"], found["sigma"]
+
+    assert model() == pytest.approx((x.mean(), np.abs(np.diff(x)).mean() / 1.128379))
+    x_clean = np.where(x > 20, np.nan, x)
+    assert model(outliers=True) == pytest.approx(
+        (np.nanmean(x_clean), np.nanmean(np.abs(np.diff(x_clean))) / 1.128379)
+    )
+
+
+def test_an_alarm_lasts_from_one_batch_to_the_next(tmp_path):
+    chart = {"type": "batch_means", "size": 50, "limit": 3}
+    assert len(events(spec_for(tmp_path, {"x": np.tile([0.9, 1.1], 150)}, model=IID, chart=chart))) == 1
