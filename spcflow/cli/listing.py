@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import click
 
-from spcflow.sinks.text import printable
+from spcflow.core.names import printable
 
 
 def counted(count: int, noun: str) -> str:

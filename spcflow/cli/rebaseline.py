@@ -3,11 +3,9 @@
 from pathlib import Path
 
 import click
-from pydantic import ValidationError
 
 from spcflow.cli.common import json_option, print_json
-from spcflow.cli.state import actions, named, note_option, opened, state_arguments
-from spcflow.spec.baseline import Span
+from spcflow.cli.state import actions, named, note_option, opened, span_of, state_arguments
 
 
 @click.command()
@@ -30,12 +28,7 @@ def command(
 
     By default the baseline is the next samples, as many as the spec's `first`, or else 500.
     """
-    try:
-        span = Span.model_validate({"from": start, "to": end}) if start or end else None
-    except ValidationError as error:
-        raise click.UsageError(
-            f"--from, --to: {error.errors()[0]['msg'].removeprefix('Value error, ')}"
-        ) from None
+    span = span_of(start, end)
     with opened(words, state, needs="a monitor") as (reader, wanted):
         names = actions(reader).rebaseline(wanted, span, first, note)
         when = "now" if reader.status()["running"] else "when it next starts"

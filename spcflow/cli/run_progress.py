@@ -10,10 +10,10 @@ from spcflow.cli.common import console
 from spcflow.core.batch import Batch
 from spcflow.core.errors import SpcflowError
 from spcflow.core.event import Event
+from spcflow.core.names import printable
 from spcflow.design.result import Design
 from spcflow.monitor.outcome import Outcome, Request
 from spcflow.runtime.observer import Observer
-from spcflow.sinks.text import printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Bars
@@ -31,7 +31,7 @@ class Progress(Observer):
         self.notes: dict[str, tuple[str, ...]] = {}
         self._bars = _bars() if shown and sys.stderr.isatty() else None
         self._tasks: dict[str | None, TaskID] = {}
-        self._rows: dict[str, int] = {}
+        self.rows: Counter[str] = Counter()
         self._requested = self._designed = 0
 
     def __enter__(self) -> Self:
@@ -44,8 +44,8 @@ class Progress(Observer):
             self._bars.stop()
 
     def read(self, source: str, batch: Batch) -> None:
-        self._rows[source] = self._rows.get(source, 0) + batch.rows
-        self._show(source, f"Reading {printable(source)}", batch.progress, f"{self._rows[source]:,} rows")
+        self.rows[source] += batch.rows
+        self._show(source, f"Reading {printable(source)}", batch.progress, f"{self.rows[source]:,} rows")
 
     def requested(self, count: int) -> None:
         self._requested += count

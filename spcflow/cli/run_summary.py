@@ -10,10 +10,10 @@ from spcflow.cli.common import print_json
 from spcflow.cli.listing import counted, print_table
 from spcflow.cli.run_progress import Progress
 from spcflow.core.errors import InputError
+from spcflow.core.names import printable
 from spcflow.monitor.outcome import Summary
 from spcflow.runtime.observer import Result
 from spcflow.runtime.tasks import log
-from spcflow.sinks.text import printable
 from spcflow.spec.root import Spec
 
 MOST_ROWS = 20
@@ -59,7 +59,10 @@ def _print_summary(spec: Spec, result: Result, tally: Progress) -> None:
     lines = [_rest([summaries[name] for name in rest])] if rest else []
     if remarks := list(_remarks(summaries, tally)):
         lines += ["", *_first(remarks, MOST_REMARKS, "note")]
-    for line in [*lines, "", _totals(result, tally)]:
+    lines += ["", _totals(result, tally)]
+    if not tally.rows.total():
+        lines.append("All of that is from earlier runs: the state had already seen every sample.")
+    for line in lines:
         click.echo(printable(line), err=stderr)
 
 

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from pydantic import ValidationError
 
 from spcflow.cli.listing import counted
-from spcflow.sinks.text import printable
+from spcflow.core.names import printable
+from spcflow.spec.baseline import Span
 
 if TYPE_CHECKING:
     from spcflow.runtime.store.actions import Actions
@@ -62,6 +64,15 @@ def actions(reader: Reader) -> Actions:
         return Actions(reader, getpass.getuser())
     except (KeyError, OSError):
         return Actions(reader, "unknown")
+
+
+def span_of(start: str | None, end: str | None) -> Span | None:
+    """The span of `--from` and `--to`, if either is given."""
+    try:
+        return Span.model_validate({"from": start, "to": end}) if start or end else None
+    except ValidationError as error:
+        problem = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise click.UsageError(f"--from, --to: {problem}") from None
 
 
 def named(monitors: Sequence[str]) -> str:

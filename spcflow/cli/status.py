@@ -29,9 +29,9 @@ def command(words: tuple[str, ...], state: Path | None, as_json: bool) -> None:
     click.echo(
         f"{running if status['running'] else 'Not running'}. Last news: {status.get('updated', 'none')}."
     )
-    for kind, keys in (("source", ()), ("sink", ("backlog", "dead_letters"))):
+    for kind, counts in (("source", ()), ("sink", ("backlog", "dead_letters"))):
         click.echo()
-        keys = ("type", "state", "since", *keys, "error")
+        keys = ("type", "state", "since", *counts, "error")
         print_table([_row(kind, name, task, keys) for name, task in status[f"{kind}s"].items()])
     click.echo()
     return _print_monitors(monitors, len(monitors) if wanted else MOST_ROWS)

@@ -7,7 +7,7 @@ from dataclasses import fields
 from operator import attrgetter
 from typing import Any
 
-from spcflow.core.errors import InputError
+from spcflow.core.errors import InputError, SpcflowError
 from spcflow.monitor.outcome import Summary
 from spcflow.runtime.courier import Courier
 from spcflow.runtime.line import Line
@@ -28,7 +28,10 @@ class Bulletin:
         self._started = stamp(time.time())
         self._last: dict[str, Any] = {}
         self._errors: dict[str, dict[str, str]] = {}
+        self._source_errors: dict[str, SpcflowError] = {}
         self._due = 0.0
+        self.logs_failures = True
+        """A run that ends by itself reports them then instead."""
 
     @property
     def due(self) -> bool:
@@ -56,15 +59,23 @@ class Bulletin:
         self._last = daemon
         for name, summaries in changed.items():
             lines[name].changed = False
-            if lines[name].source.live:
-                self._log_failures(spec, name, summaries)
+            if self.logs_failures:
+                self._log_failures(spec, lines[name], summaries)
         self._due = time.monotonic() + max(SHORTEST_PAUSE, (time.thread_time() - began) / SHARE_OF_TIME)
 
-    def _log_failures(self, spec: Spec, source: str, summaries: Mapping[str, Summary]) -> None:
+    def _log_failures(self, spec: Spec, line: Line, summaries: Mapping[str, Summary]) -> None:
         errors = {name: summary.error for name, summary in summaries.items() if summary.error}
-        for name, error in errors.items() - self._errors.get(source, {}).items():
+        for name, error in errors.items() - self._errors.get(line.name, {}).items():
             log.error("%s", spec.locate(name, InputError(error)), extra={"monitor": name})
-        self._errors[source] = errors
+        self._errors[line.name] = errors
+        if line.pump.error and line.pump.error is not self._source_errors.get(line.name):
+            self._source_errors[line.name] = line.pump.error
+            log.error(
+                "source '%s' has failed, until a reload: %s",
+                line.name,
+                line.pump.error,
+                extra={"source": line.name},
+            )
 
 
 def _health(task: Task, kind: str) -> dict[str, Any]:

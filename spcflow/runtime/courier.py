@@ -15,7 +15,7 @@ from spcflow.runtime.tasks import GRACE, Task, halt, log
 
 POLL = 0.5
 PATIENCE = 20.0
-"""Seconds for which a run whose sources have ended waits for a sink that takes nothing."""
+"""Seconds for which a run whose sources have ended waits for a sink that is down."""
 
 
 class Queue(Protocol):
@@ -70,7 +70,8 @@ class Courier(Task):
     def is_at_work(self, since: float) -> bool:
         """Whether events wait, and there is hope for them. `since` is when the waiting began, monotonic."""
         self.check()
-        return time.monotonic() < max(since, self._progressed) + PATIENCE and bool(self._queue.waiting(1))
+        hopeless = self.health.state == "down" and time.monotonic() > max(since, self._progressed) + PATIENCE
+        return not hopeless and bool(self._queue.waiting(1))
 
     def stop(self) -> None:
         super().stop()

@@ -66,21 +66,19 @@ class Daemon:
     ) -> Result:
         """Run until told to stop or, unless it is to `stay`, until the sources end. `check` may raise."""
         spec_file = Watch(self.spec.path) if watch and self.spec.path else None
-        self.start()
+        self._bulletin.logs_failures = stay or any(source.live for source in self.spec.sources.values())
+        self._configure(self.spec, self._new_lines(self.spec))
+        self.vitals.enter("running")
         while not self._controls.stop and (stay or not self._done()):
             self._news.wait(TICK)
             if self._controls.reload or (spec_file and spec_file.changed()):
                 self._reload()
             if check:
                 check()
-            self.turn()
+            self._turn()
         return self._wind_down()
 
-    def start(self) -> None:
-        self._configure(self.spec, self._new_lines(self.spec))
-        self.vitals.enter("running")
-
-    def turn(self) -> None:
+    def _turn(self) -> None:
         """Do all that is ready to be done."""
         self._news.clear()
         for task in (*(line.pump for line in self.lines.values()), *self._designer.workers):

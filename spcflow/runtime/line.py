@@ -72,9 +72,7 @@ class Line:
 
     @property
     def done(self) -> bool:
-        return (
-            self._finished or (self.pump.exhausted and self.pump.error is not None)
-        ) and not self.designing
+        return self._finished and not self.designing
 
     def step(self, changes: Changes, *, closing: bool = False) -> None:
         """Take all that is ready. When `closing`, the source is not held back and the clock stands still."""
@@ -107,12 +105,17 @@ class Line:
                 self._take(self.station.feed(batch, time.time() if self.source.live else None), changes)
             if batch.cursor is not None:
                 changes.cursors[self.name] = self.source.name, batch.cursor
-        if self.pump.exhausted and self.pump.error is None and not self._finished:
-            self._finished = True
-            self._take(self.station.finish(), changes)
+        if self.pump.exhausted and not self._finished:
+            self._finished = self.changed = True
+            if self.pump.error is None:
+                self._take(self.station.finish(), changes)
 
     def _keep_time(self, changes: Changes) -> None:
-        if self.source.live and not self._finished and time.monotonic() >= self._advanced + TICK:
+        if (
+            self.source.live
+            and self.pump.health.state != "ended"
+            and time.monotonic() >= self._advanced + TICK
+        ):
             self._advanced = time.monotonic()
             self._take(self.station.advance(time.time()), changes)
 

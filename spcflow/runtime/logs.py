@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
+from spcflow.core.names import printable
 from spcflow.runtime.tasks import log
-from spcflow.sinks.text import printable
 
 SUBJECTS = ("source", "sink", "monitor")
 

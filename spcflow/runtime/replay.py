@@ -68,12 +68,11 @@ def run_once(spec: Spec, observer: Observer, controls: Controls, registry: Regis
 
     def send(event: Event) -> None:
         for name in spec.sinks_for(event):
-            queue, courier, since = queues[name], couriers[name], time.monotonic()
+            queue, courier = queues[name], couriers[name]
             queue.events.append(event)
             courier.wake()
-            while len(queue.events) > MOST_UNSENT and courier.health.state == "up" and not controls.stop:
-                if not courier.is_at_work(since):
-                    break
+            while len(queue.events) > MOST_UNSENT and courier.health.state != "down" and not controls.stop:
+                courier.check()
                 time.sleep(0.005)
 
     for courier in couriers.values():
@@ -84,7 +83,9 @@ def run_once(spec: Spec, observer: Observer, controls: Controls, registry: Regis
         drain(couriers.values(), lambda: controls.stop)
     for name, queue in queues.items():
         if lost := len(queue.events) + queue.refused:
-            why = couriers[name].health.error or ("it refused them" if queue.refused else "it was too slow")
+            why = couriers[name].health.error or (
+                "it refused them" if queue.refused else "the run was stopped"
+            )
             cure = "With --state DIR, events wait on disk until a sink can take them."
             result.errors.append(SpcflowError(f"sink '{name}' missed {lost:,} of its events: {why}. {cure}"))
     return result

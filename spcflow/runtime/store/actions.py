@@ -14,7 +14,7 @@ from spcflow.core.baseline import Baseline
 from spcflow.core.errors import InputError
 from spcflow.monitor.learning import pack_baseline
 from spcflow.runtime.store import outbox
-from spcflow.runtime.store.database import audit
+from spcflow.runtime.store.database import audit, storable
 from spcflow.runtime.store.reader import History, Reader, stamp
 from spcflow.spec.baseline import Span
 
@@ -29,24 +29,17 @@ class Actions:
     def __init__(self, reader: Reader, user: str) -> None:
         self._reader = reader
         self._database = reader.database
-        self._user = user
+        self._user = storable(user)
 
     def acknowledge(self, targets: Sequence[str], note: str = "") -> list[str]:
         """Acknowledge alarms by id, or all those of monitors. Returns the ids that were not yet."""
         _check(note)
-        alarms = "SELECT seq, id, monitor, acknowledged FROM alarms JOIN events USING (seq)"
-        chosen = set()
-        for target in targets:
-            chosen.update(
-                self._database.rows(f"{alarms} WHERE id = ?", target) or self._alarms_of(target, alarms)
-            )
+        chosen = sorted({alarm for target in targets for alarm in self._alarms_of(target)})
+        update = "UPDATE alarms SET acknowledged = ?, user = ?, note = ? WHERE seq = ? AND user IS NULL"
         done = []
         with self._database.writing() as sql:
-            for seq, alarm, monitor, _ in sorted(chosen):
-                update = (
-                    "UPDATE alarms SET acknowledged = ?, user = ?, note = ? WHERE seq = ? AND user IS NULL"
-                )
-                if sql.execute(update, (time.time(), self._user, note, seq)).rowcount:
+            for seq, alarm, monitor in chosen:
+                if sql.execute(update, (time.time(), self._user, storable(note), seq)).rowcount:
                     audit(sql, "ack", monitor, self._user, note, alarm=alarm)
                     done.append(alarm)
         return done
@@ -115,12 +108,15 @@ class Actions:
             )
         return _spaced(name, self._reader.history(name, span))
 
-    def _alarms_of(self, target: str, alarms: str) -> list[tuple[int, str, str, None]]:
+    def _alarms_of(self, target: str) -> list[tuple[int, str, str]]:
+        alarms = "SELECT seq, id, monitor FROM alarms JOIN events USING (seq)"
+        if by_id := self._database.rows(f"{alarms} WHERE id = ?", storable(target)):
+            return by_id
         try:
             names = set(self._reader.find([target]))
         except InputError as error:
             raise InputError(f"there is no alarm or monitor '{target}'", cure=error.fault.cure) from None
-        return [row for row in self._database.rows(f"{alarms} WHERE acknowledged IS NULL") if row[2] in names]
+        return [row for row in self._database.rows(f"{alarms} WHERE user IS NULL") if row[2] in names]
 
 
 def _check(note: str) -> None:

@@ -37,9 +37,7 @@ class Database:
         self._path = folder / FILE_NAME
         self._turn = threading.Lock()
         if not owner and not self._path.is_file():
-            raise InputError(
-                "there is no state here", folder, cure="Run the spec first, or give --state DIR."
-            )
+            raise self._absent()
         with self._explained():
             self._sql = sqlite3.connect(self._path, timeout=30, isolation_level=None, check_same_thread=False)
             try:
@@ -74,6 +72,11 @@ class Database:
         rows = self.rows("SELECT document FROM facts WHERE key = ?", key)
         return json.loads(rows[0][0]) if rows else None
 
+    def _absent(self) -> InputError:
+        return InputError(
+            "there is no state here", self.folder, cure="Run the spec first, or give --state DIR."
+        )
+
     def _prepare(self, owner: bool) -> None:
         found, ours = self._sql.execute("PRAGMA user_version").fetchone()[0], len(MIGRATIONS)
         if found > ours:
@@ -81,6 +84,8 @@ class Database:
                 f"{self.folder}: this state has format {found}, from a newer spcflow; this one reads up to "
                 f"format {ours}. Upgrade spcflow, or use another state folder."
             )
+        if not found and not owner:
+            raise self._absent()
         if found < ours and not owner:
             raise SpcflowError(
                 f"{self.folder}: this state has format {found}, not {ours}. 'spcflow run' upgrades it."
@@ -118,6 +123,11 @@ class Database:
             ) from error
 
 
+def storable(text: str) -> str:
+    """SQLite refuses the lone surrogates that stand for bytes which could not be decoded."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 def audit(
     sql: sqlite3.Connection,
     action: str,
@@ -129,5 +139,5 @@ def audit(
     """Add a line to the audit log, in the transaction of what it records."""
     sql.execute(
         "INSERT INTO audit (recorded, action, monitor, user, note, document) VALUES (?, ?, ?, ?, ?, ?)",
-        (time.time(), action, monitor, user, note, json.dumps(details)),
+        (time.time(), action, monitor, user, storable(note), json.dumps(details)),
     )

@@ -16,6 +16,7 @@ from spcflow.monitor.learning import pack_baseline, unpack_baseline
 from spcflow.monitor.outcome import Trace
 from spcflow.runtime.store import outbox, samples
 from spcflow.runtime.store.database import Database, audit
+from spcflow.runtime.store.states import Key, States
 from spcflow.spec.root import Spec
 
 EXPIRE_AT_ONCE = 1000
@@ -27,7 +28,7 @@ class Changes:
 
     cursors: dict[str, tuple[str, Any]] = field(default_factory=dict)
     """For each source, its type and cursor."""
-    states: dict[tuple[str, str], bytes | None] = field(default_factory=dict)
+    states: dict[Key, bytes | None] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
     traces: list[Trace] = field(default_factory=list)
     designs: list[tuple[str, str, Baseline | None]] = field(default_factory=list)
@@ -58,6 +59,7 @@ class Ledger:
     def __init__(self, database: Database) -> None:
         self.database = database
         self._ids: dict[int, tuple[tuple[str, ...], Ints]] = {}
+        self._states = States()
         self._unchecked = set(range(samples.LEAF))
         self._credit = 0
 
@@ -86,14 +88,15 @@ class Ledger:
         now = time.time()
         try:
             with self.database.writing() as sql:
-                _save_positions(sql, changes)
+                _save_cursors(sql, changes)
+                self._states.save(sql, changes.states)
                 _save_decisions(sql, changes, now)
                 for event in changes.events:
                     outbox.record(sql, event, route, now)
                 rows = self._rows(sql, changes.traces)
                 samples.append(sql, rows, now)
         except BaseException:
-            self._ids.clear()
+            self._ids, self._states = {}, States()
             raise
         if len(rows):
             self._unchecked.add(0)
@@ -182,16 +185,9 @@ def _entries(spec: Spec) -> dict[str, dict[str, Any]]:
     }
 
 
-def _save_positions(sql: sqlite3.Connection, changes: Changes) -> None:
+def _save_cursors(sql: sqlite3.Connection, changes: Changes) -> None:
     cursors = [(source, kind, json.dumps(cursor)) for source, (kind, cursor) in changes.cursors.items()]
     sql.executemany("REPLACE INTO cursors VALUES (?, ?, ?)", cursors)
-    # Unlike REPLACE, an update of a blob that keeps its size writes only the pages that differ.
-    sql.executemany(
-        "INSERT INTO states VALUES (?1, ?2, ?3) ON CONFLICT (source, key) DO UPDATE SET data = ?3",
-        [(*key, data) for key, data in changes.states.items() if data is not None],
-    )
-    deleted = [key for key, data in changes.states.items() if data is None]
-    sql.executemany("DELETE FROM states WHERE source = ? AND key = ?", deleted)
 
 
 def _save_decisions(sql: sqlite3.Connection, changes: Changes, now: float) -> None:

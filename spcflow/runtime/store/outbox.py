@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 
 from spcflow.core.event import Event
-from spcflow.runtime.store.database import Database
+from spcflow.runtime.store.database import Database, storable
 
 Route = Callable[[Event], Iterable[str]]
 
@@ -102,7 +102,7 @@ class Outbox:
             if refusal is not None:
                 sql.executemany(
                     f"UPDATE deliveries SET state = 'dead', refused = ?, reason = ? WHERE {these}",
-                    [(time.time(), refusal, *key) for key in keys],
+                    [(time.time(), storable(refusal), *key) for key in keys],
                 )
                 return
             sql.executemany(

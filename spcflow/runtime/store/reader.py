@@ -25,6 +25,8 @@ from spcflow.spec.baseline import Span
 
 Document = dict[str, Any]
 
+_UNKNOWN: tuple[int, Clock] = 0, "utc"
+
 
 def stamp(seconds: float | None) -> str | None:
     return None if seconds is None else datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
@@ -133,7 +135,7 @@ class Reader:
     def history(self, monitor: str, span: Span | None = None) -> History:
         """The samples in a span, which is read as a spec's baseline is; by default, all that are kept."""
         known = self.database.rows("SELECT id, clock FROM monitors WHERE name = ?", monitor)
-        number, clock = known[0] if known else (0, "utc")
+        number, clock = known[0] if known else _UNKNOWN
         ends = (span.start, span.end) if span else (None, None)
         start, end = (None if moment is None else self._bound(monitor, clock, moment) for moment in ends)
         with self.database.reading() as sql:
@@ -178,6 +180,11 @@ class Reader:
             }
             for event, recorded, ending, held, at, user, note in rows
         ]
+
+    def unacknowledged(self) -> dict[str, int]:
+        """How many alarms nobody has acknowledged, for each monitor that has any."""
+        query = "SELECT monitor, count(*) FROM alarms JOIN events USING (seq) WHERE user IS NULL GROUP BY 1"
+        return dict(self.database.rows(query))
 
     def events(self, monitor: str | None = None, limit: int | None = None) -> list[Document]:
         """Events of every type, newest first."""
