@@ -11,11 +11,10 @@ import click
 
 from spcflow.cli.common import console
 from spcflow.core.errors import InputError, SpcflowError, SpecError, did_you_mean
-from spcflow.core.names import lineage, matches
+from spcflow.core.names import lineage, matches, printable
 from spcflow.design.parallel import DesignCrashError
 from spcflow.design.sentence import figure
 from spcflow.runtime.history import baselines
-from spcflow.sinks.text import printable
 from spcflow.spec.loader import load_spec
 
 if TYPE_CHECKING:

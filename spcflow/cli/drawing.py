@@ -86,7 +86,7 @@ def _figure(plot: Plot) -> str:
         },
     }
     options = {"include_plotlyjs": False, "full_html": False, "validate": False, "default_height": "22rem"}
-    return str(to_html(figure, config={"displaylogo": False}, **options))
+    return str(to_html(figure, config={"displaylogo": False, "showSendToCloud": False}, **options))
 
 
 def _table(table: Table) -> str:

@@ -41,12 +41,21 @@ class Calculator:
 
     engines: tuple[Engine, ...]
 
+    def __hash__(self) -> int:
+        # A plugin's options need not be hashable.
+        return hash(tuple(map(type, self.engines)))
+
     @classmethod
     def of(cls, registry: Registry, named: Engine | None = None) -> Calculator:
         if named is not None:
             return cls((named,))
-        usable = [engine for engine in registry.installed(Engine).values() if engine.exactness >= SIMULATION]
-        return cls(tuple(engine() for engine in sorted(usable, key=lambda engine: -engine.exactness)))
+        usable = [
+            engine()
+            for engine in registry.installed(Engine).values()
+            if engine.exactness >= SIMULATION
+            and not any(f.is_required() for f in engine.model_fields.values())
+        ]
+        return cls(tuple(sorted(usable, key=lambda engine: -engine.exactness)))
 
     def rough(self, precision: float) -> Calculator:
         """Cheaper engines for a search: those that simulate to this precision, and the rest to 0.2%."""
@@ -84,7 +93,7 @@ class Calculator:
 
     def _solve(self, problem: Problem, question: Hashable, ask: Callable[[Engine], Value]) -> Answer[Value]:
         identity = _identity(problem)
-        key = (identity, question, self.engines)
+        key = (identity, question, self)
         if (answer := _answers.get(key)) is None:
             answer = self._try_in_turn(problem, ask)
             if identity is not None:

@@ -59,6 +59,12 @@ def calibrated(chart: Chart, brief: Brief) -> tuple[Chart, Answer[RunLength]]:
 
 
 def _require_reach(scorer: Scorer, brief: Brief) -> None:
+    if scorer.judges_every >= max(2, brief.target.within or brief.target.value):
+        raise DesignError(
+            f"this chart judges only once in {scorer.judges_every:,} samples, so it cannot give a false "
+            "signal as often as the target asks",
+            cure="Ask for an arl0 of many batches (it counts samples), or give a smaller 'size'.",
+        )
     if scorer.widest is None:
         return
     try:

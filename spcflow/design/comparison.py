@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from pydantic import ValidationError
@@ -13,14 +14,16 @@ from spcflow.core.chart import Chart
 from spcflow.core.choice import Choice
 from spcflow.core.errors import DesignError, InputError
 from spcflow.core.points import Sides
-from spcflow.core.process import Setting
 from spcflow.design.brief import Brief
 from spcflow.design.calculator import is_random
 from spcflow.design.calibration import Assessment, assess, set_parameters
 from spcflow.design.objective import first_draft
+from spcflow.design.tuning import first_loss
 from spcflow.registry import Registry
 
 RANKING_PRECISION = 0.012
+OUT_OF_REACH = 0.3
+"""More than tuning gains, in the loss, on the best of a chart's several starts."""
 NEAR_TIE = 0.003
 """What a chart must gain, as a share of the ARL, for each further number that defines it."""
 
@@ -69,58 +72,73 @@ def compare(
     baseline: Baseline | None,
     registry: Registry,
     sides: Sides = "both",
-    progress: Callable[[str], None] = lambda name: None,
+    progress: Callable[[str], None] | None = None,
+    winner_only: bool = False,
 ) -> Comparison:
-    """Tuning, ranking and the chosen chart's figures each have random numbers of their own."""
-    ranking = brief.using(brief.calculator.fresh().quick(RANKING_PRECISION))
-    entries, left_out = [], {}
-    for name, kind in registry.installed(Chart).items():
-        for chart in _variants(kind, brief.setting, sides, left_out):
+    """Tuning, ranking and the chosen chart's figures each have random numbers of their own.
+
+    With `winner_only`, a chart whose first guesses are far behind the leader is not tuned or ranked.
+    """
+    left_out: dict[str, str] = {}
+
+    @contextmanager
+    def trying(name: str) -> Iterator[None]:
+        if progress:
             progress(name)
-            try:
-                entries.append(_entry(chart, ranking, brief, baseline))
-            except InputError as error:
-                left_out[name] = error.fault.message
-            except Exception as error:
-                # One faulty plugin must not cost the user the whole comparison.
-                left_out[name] = f"it failed with {type(error).__name__}: {error}"
+        try:
+            yield
+        except InputError as error:
+            left_out[name] = error.fault.message
+        except Exception as error:
+            # One faulty plugin must not cost the user the whole comparison.
+            left_out[name] = f"it failed with {type(error).__name__}: {error}"
+
+    field: list[tuple[float, Chart]] = []
+    for name, kind in registry.installed(Chart).items():
+        with trying(name):
+            for chart in _variants(kind, brief, baseline, sides):
+                field.append((first_loss(chart, brief) if winner_only else -math.inf, chart))
+    entries: list[Entry] = []
+    for guess, chart in sorted(field, key=lambda pair: pair[0]):
+        with trying(chart.name):
+            if all(guess < entry.loss + OUT_OF_REACH for entry in entries):
+                entries.append(_entry(chart, brief, baseline))
     if not entries:
         reasons = "; ".join(dict.fromkeys(left_out.values()))
         raise DesignError(f"no installed chart suits this monitor: {reasons}")
     bar = min(entry.loss + 2 * entry.doubt for entry in entries)
     entries = [_sharpened(e, brief) if e.doubt > 0.015 and e.loss - 2 * e.doubt < bar else e for e in entries]
     best = min(entries, key=lambda entry: entry.handicapped)
-    progress(best.assessment.chart.name)
     chosen = Entry.of(assess(best.assessment.chart.model_copy(update={"limit": None}), brief), brief)
     ranked = sorted((chosen if entry is best else entry for entry in entries), key=lambda entry: entry.loss)
     named = {entry.assessment.chart.name for entry in entries}
     return Comparison(tuple(ranked), chosen, {n: why for n, why in left_out.items() if n not in named})
 
 
-def _variants(kind: type[Chart], setting: Setting, sides: Sides, left_out: dict[str, str]) -> Iterator[Chart]:
-    """The chart with nothing given, and on its other input where that makes a difference."""
+def _variants(kind: type[Chart], brief: Brief, baseline: Baseline | None, sides: Sides) -> Iterator[Chart]:
+    """The chart with nothing given, and on the observations too where that makes another chart of it."""
     if issubclass(kind, Choice):
         return
+    if sides != "both" and "sides" not in kind.model_fields:
+        raise DesignError("it cannot watch one side only")
     try:
-        chart = kind.model_validate({} if sides == "both" else {"sides": sides})
+        blank = kind.model_validate({} if sides == "both" else {"sides": sides})
     except ValidationError:
-        left_out[kind.name] = (
-            "it has options that must be given" if sides == "both" else "it is not one-sided"
-        )
-        return
-    yield chart
-    if (
-        vars(chart).get("input") == "residuals"
-        and setting.process.stationary
-        and not setting.process.independent
-    ):
-        yield chart.model_copy(update={"input": "observations"})
-
-
-def _entry(chart: Chart, ranking: Brief, brief: Brief, baseline: Baseline | None) -> Entry:
-    watches = first_draft(chart.learn(brief.setting, baseline), brief.setting).watches
-    if watches == "spread" and all(shift.type != "variance" for shift in brief.shifts):
+        raise DesignError("it has options that must be given") from None
+    setting, process = brief.setting, brief.setting.process
+    chart = blank.learn(setting, baseline)
+    if first_draft(chart, setting).watches == "spread" and all(s.type != "variance" for s in brief.shifts):
         raise DesignError("it watches the spread")
+    yield chart
+    # A filter with several free coefficients can already undo the whitening.
+    search = chart.search(setting, brief.shifts)
+    simple = search is None or len(search.bounds) <= 1
+    if simple and vars(chart).get("input") == "residuals" and process.stationary and not process.independent:
+        yield blank.model_copy(update={"input": "observations"}).learn(setting, baseline)
+
+
+def _entry(chart: Chart, brief: Brief, baseline: Baseline | None) -> Entry:
+    ranking = brief.using(brief.calculator.fresh().quick(RANKING_PRECISION))
     assessment = assess(set_parameters(chart, brief, baseline, "exact"), ranking)
     if brief.target.excess(assessment.quiet.value) < -0.15:
         raise DesignError("it cannot keep the false-alarm rate")

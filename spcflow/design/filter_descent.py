@@ -122,16 +122,13 @@ class _Trial:
     seed: int
 
     def passes(self, shift: Shift | None, within: int | None) -> _Passes:
-        parts, work = [], 0
+        parts: list[tuple[Floats, Floats, Floats]] = []
+        lanes, runs, work = 256, 0, 0
         while work < SAMPLES:
-            lanes = (
-                int(min(max((SAMPLES - work) * sum(len(p[0]) for p in parts) / work, 256), 2**15))
-                if work
-                else 256
-            )
-            *part, samples = self._runs(lanes, shift, within or 20 * LONGEST_ARL, len(parts))
-            parts.append(part)
-            work += samples
+            early, late, leads, samples = self._runs(lanes, shift, within or 20 * LONGEST_ARL, len(parts))
+            parts.append((early, late, leads))
+            runs, work = runs + lanes, work + samples
+            lanes = min(max((SAMPLES - work) * runs // work, 256), 2**15)
         early, late, leads = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         if within:
             early, late = (early <= within) * 1.0, (late <= within) * 1.0

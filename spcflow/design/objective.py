@@ -35,10 +35,6 @@ class Objective:
     def best(self) -> tuple[float, ...]:
         return min(self.losses, key=self.losses.__getitem__)
 
-    @property
-    def usable(self) -> bool:
-        return self.losses[self.best] < UNUSABLE
-
     def __call__(self, point: Sequence[float] | Floats) -> float:
         key = tuple(map(float, point))
         if key not in self.losses:

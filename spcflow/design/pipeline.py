@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from spcflow.core.baseline import Baseline
+from spcflow.core.chart import Chart
 from spcflow.core.choice import Choice
+from spcflow.core.points import Sides
 from spcflow.core.process import Setting
 from spcflow.core.shift import Shift
 from spcflow.design.brief import Brief
@@ -22,8 +24,6 @@ from spcflow.design.sampling import sampling_of, target_of
 from spcflow.design.sentence import figure
 from spcflow.registry import Registry, default_registry
 from spcflow.spec.monitor import MonitorSpec
-
-USUAL_SHIFT = {"mean": Shift(), "spread": Shift(type="variance", size=2.0)}
 
 
 def design_monitor(spec: MonitorSpec, baseline: Baseline | None, registry: Registry | None = None) -> Design:
@@ -47,7 +47,7 @@ class Task:
         brief = Brief(
             setting,
             target_of(asked, point_seconds(setting.sampling, fitted.hold)),
-            asked.shift or (_usual_shift(spec, setting, fitted),),
+            asked.shift or (_usual_shift(spec.chart, setting, fitted.baseline),),
             Calculator.of(registry, asked.engine),
             asked.start,
             asked.detect_within,
@@ -58,7 +58,7 @@ class Task:
         chart, asked = self.spec.chart, self.spec.design
         gaussian, notes = None, []
         if isinstance(chart, Choice):
-            comparison = self.compare()
+            comparison = self.compare(winner_only=True)
             gaussian, notes = comparison.chosen.assessment, [_choice_note(comparison, self.brief)]
             chart = gaussian.chart.model_copy(update={"limit": None})
         else:
@@ -66,12 +66,13 @@ class Task:
             chart = set_parameters(chart, self.brief, self.fitted.baseline, method)
         promise = keep_promise(chart, self.brief, self.fitted, asked, gaussian)
         extras = promise.extras | ({"outliers": list(self.fitted.outliers)} if self.fitted.outliers else {})
-        return replace(self.report(promise.assessment, *notes, *promise.notes), extras=extras)
+        notes += [*promise.notes, *self._misses(promise.assessment, given=chart.limit is not None)]
+        return replace(self.report(promise.assessment, *notes), extras=extras)
 
-    def compare(self, progress: Callable[[str], None] = lambda name: None) -> Comparison:
+    def compare(self, progress: Callable[[str], None] | None = None, winner_only: bool = False) -> Comparison:
         """Every installed chart that fits, on the sides that the spec's chart watches."""
-        sides = vars(self.spec.chart).get("sides", "both")
-        return compare(self.brief, self.fitted.baseline, self.registry, sides, progress)
+        sides = _sides(self.spec.chart)
+        return compare(self.brief, self.fitted.baseline, self.registry, sides, progress, winner_only)
 
     def report(self, assessment: Assessment, *notes: str) -> Design:
         brief, fitted, quiet, runs = self.brief, self.fitted, assessment.quiet, assessment.shifted
@@ -87,33 +88,46 @@ class Task:
             tuple(dict.fromkeys([*fitted.notes, *notes, *assessment.notes, *self._warnings(assessment)])),
         )
 
-    def _warnings(self, assessment: Assessment) -> Iterator[str]:
-        brief, asked, quiet = self.brief, self.spec.design, assessment.quiet.value
-        miss = abs(brief.target.excess(quiet)) > 0.05 + 3 * quiet.error / quiet.arl
-        if miss and self.spec.chart.limit is None and not asked.guarantee:
-            yield "No limit meets the target closely, because this chart's score takes only certain values."
-        elif miss and self.spec.chart.limit and (asked.arl0 or asked.false_alarm or asked.false_alarm_every):
+    def _misses(self, assessment: Assessment, given: bool) -> Iterator[str]:
+        asked, quiet = self.spec.design, assessment.quiet.value
+        if not abs(self.brief.target.excess(quiet)) > 0.05 + 3 * quiet.error / quiet.arl:
+            return
+        if given and (asked.arl0 or asked.false_alarm or asked.false_alarm_every):
             yield "Warning: the chart's limit is given, so it is kept, although it does not meet the target."
-        for shift, run in zip(brief.shifts, assessment.shifted, strict=True):
-            if shift.size and run.value.arl > quiet.arl / 2:
-                fades = shift.type == "step" and brief.setting.process.whitening.gain < 0.2
-                yield (
-                    f"Warning: this chart finds the {shift.type} all but undetectable. It takes "
-                    f"{figure(run.value.arl)} points to signal, against {figure(quiet.arl)} with no shift. "
-                    + ("The process wanders so freely that the forecast soon absorbs a step. " * fades)
-                    + "Design for a larger shift, or see what other charts do with 'spcflow compare'."
-                )
+        elif not given and not asked.guarantee:
+            yield "No limit meets the target closely, because this chart's score takes only certain values."
+
+    def _warnings(self, assessment: Assessment) -> Iterator[str]:
+        for shift, run in zip(self.brief.shifts, assessment.shifted, strict=True):
+            if not shift.size or not run.value.arl > assessment.quiet.value.arl / 2:
+                continue
+            cure = "Design for a larger shift, or see what other charts do with 'spcflow compare'."
+            if run.value.arl > 1.1 * assessment.quiet.value.arl and _sides(assessment.chart) != "both":
+                cure = "The chart watches the other side; check 'sides' against the shift's size."
+            elif shift.type == "step" and self.brief.setting.process.whitening.gain < 0.2:
+                cure = f"The process wanders so freely that the forecast soon absorbs a step. {cure}"
+            yield (
+                f"Warning: the {shift.type} shift of size {shift.size:g} is all but undetectable: its signal "
+                f"takes over half as long as a false one. {cure}"
+            )
 
 
-def _usual_shift(spec: MonitorSpec, setting: Setting, fitted: Fitted) -> Shift:
-    if isinstance(spec.chart, Choice):
-        return USUAL_SHIFT["mean"]
-    return USUAL_SHIFT[first_draft(spec.chart.learn(setting, fitted.baseline), setting).watches]
+def _sides(chart: Chart) -> Sides:
+    sides: Sides = vars(chart).get("sides") or "both"
+    return sides
+
+
+def _usual_shift(chart: Chart, setting: Setting, baseline: Baseline | None) -> Shift:
+    """A step of 1, or for a chart of the spread twice the variance; downwards for a lower side."""
+    sign = -1.0 if _sides(chart) == "lower" else 1.0
+    if isinstance(chart, Choice) or first_draft(chart.learn(setting, baseline), setting).watches == "mean":
+        return Shift(size=sign)
+    return Shift(type="variance", size=2.0**sign)
 
 
 def _choice_note(comparison: Comparison, brief: Brief) -> str:
     others = [entry.assessment for entry in comparison.entries if entry is not comparison.chosen]
-    note = f"Chosen from {len(comparison.entries)} charts."
+    note = "Chosen as the fastest of the installed charts; 'spcflow compare' shows them all."
     if others:
         note += f" The best of the others is {others[0].chart.name}, with an ARL of "
         note += f"{figure(brief.mixed(others[0].shifted).arl)}."

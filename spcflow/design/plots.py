@@ -13,7 +13,7 @@ class Plot:
     title: str
     x_label: str
     y_label: str
-    lines: dict[str, tuple[Sequence[float], Sequence[float]]]
+    lines: Mapping[str, tuple[Sequence[float], Sequence[float]]]
     log_x: bool = False
     log_y: bool = False
 
@@ -42,5 +42,5 @@ def plots_of(profile: Mapping[str, Any], limit: float) -> list[Plot]:
         plots.append(Plot("Fault signature", "point", "mean residual", {"signature": (points, signature)}))
         if response := profile.get("response"):
             lines = {"limit": (points, [limit] * len(points)), "score": (points, response)}
-            plots.append(Plot("The chart's response, without noise", "point", "score", dict(lines)))
+            plots.append(Plot("The chart's response, without noise", "point", "score", lines))
     return plots

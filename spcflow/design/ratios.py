@@ -61,7 +61,7 @@ def tune_by_ratios(chart: Chart, brief: Brief) -> Chart:
         point: ratios(point) for point in itertools.product(*(np.linspace(*b, 11) for b in search.bounds))
     }
 
-    def highest(which: int, least_steady: float = 0.0) -> Sequence[float]:
+    def highest(which: int, least_steady: float = 0.0) -> tuple[float, ...]:
         start = max(grid, key=lambda point: (grid[point][1] >= least_steady, grid[point][which]))
         steady = {"type": "ineq", "fun": lambda point: ratios(point)[1] - least_steady}
         found = minimize(lambda point: -ratios(point)[which], start, bounds=search.bounds, constraints=steady)

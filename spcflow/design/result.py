@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from spcflow.core.arrays import Floats
 from spcflow.core.chart import Limits
+from spcflow.core.counts import shift_height
 from spcflow.core.engine import Start, Target
 from spcflow.core.process import Sampling
 from spcflow.core.run_length import RunLength
@@ -104,7 +105,7 @@ class Design:
             "in_control": self.in_control.to_json(),
             "shifted": self.shifted.to_json(),
             "shifts": [
-                {"shift": shift.block(), "height": shift.height(plan.setting.process), **result.to_json()}
+                {"shift": shift.block(), "height": shift_height(plan.setting, shift), **result.to_json()}
                 for shift, result in self.shifts
             ],
             **({"limits": _limits_json(limits)} if limits else {}),

@@ -57,7 +57,7 @@ def describe(design: Mapping[str, Any], unit: str = "") -> str:
 
     def span(arl: float | None) -> str:
         time = f" ({describe_duration(arl * seconds)})" if seconds and arl else ""
-        return f"{figure(arl)} {points}{time}"
+        return f"{figure(arl)} {points.removesuffix('s') if figure(arl) == '1' else points}{time}"
 
     unit = "on the transformed scale" if design["transform"] else unit
     delays = [f"{describe_shift(entry, unit)} in about {span(entry['arl'])}" for entry in design["shifts"]]

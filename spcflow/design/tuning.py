@@ -62,16 +62,29 @@ def best_point(search: Search[Chart], brief: Brief, limit: float | None) -> Sequ
     return found[0]
 
 
-def _minimise(search: Search[Chart], brief: Brief, limit: float | None) -> Sequence[float]:
+def first_loss(chart: Chart, brief: Brief) -> float:
+    """The rough loss at the best of the chart's starts; minus infinity if they say little of its best."""
+    search = chart.search(brief.setting, brief.shifts) or Search([], [[]], lambda _: chart)
+    if search.bounds and len(search.starts) == 1:
+        return -math.inf
+    objective, _ = _screened(search, brief, chart.limit)
+    return objective(objective.best)
+
+
+def _screened(search: Search[Chart], brief: Brief, limit: float | None) -> tuple[Objective, bool]:
+    """The objective with every start tried, and whether it is exact."""
     # Exact and simulated losses are never mixed: a lucky simulation would win.
     rough = brief.calculator.rough(SEARCH_PRECISION)
     for exact in (True, False):
         objective = Objective(search, brief.using(rough.exact() if exact else rough), limit)
-        starts = sorted(search.starts, key=objective)
-        if objective.usable:
-            break
-    else:
-        raise objective.failure or DesignError("no parameters suit this chart")
+        if min(map(objective, search.starts)) < UNUSABLE:
+            return objective, exact
+    raise objective.failure or DesignError("no parameters suit this chart")
+
+
+def _minimise(search: Search[Chart], brief: Brief, limit: float | None) -> Sequence[float]:
+    objective, exact = _screened(search, brief, limit)
+    starts = sorted(search.starts, key=objective)
     if len(search.bounds) == 1:
         _along_line(objective, (0.01 if exact else 0.2) / (1 if limit is None else 30), exact)
     elif search.bounds and exact and objective.has_gradient:
@@ -116,17 +129,26 @@ def _by_gradient(objective: Objective, point: Floats, most: int) -> int:
             inverse = turn @ inverse @ turn.T + np.outer(step, step) / curvature
         else:
             inverse *= 2
-        aim = -inverse @ gradient
-        trials = (
-            np.clip(point + aim * share / max(1, np.linalg.norm(aim)), low, high) for share in (1, 0.3, 0.08)
-        )
-        if (moved := next((trial for trial in trials if objective(trial) < objective(point)), None)) is None:
+        if (moved := _downhill(objective, point, -inverse @ gradient)) is None:
             return taken
         slight = slight + 1 if objective(point) - objective(moved) < SLIGHT else 0
         if slight == 2:
             return taken
         point, step, before = moved, moved - point, gradient
     return most
+
+
+def _downhill(objective: Objective, point: Floats, aim: Floats) -> Floats | None:
+    """A better point in that direction, at most 1 away."""
+    for share in (1, 0.3, 0.08):
+        trial = np.clip(
+            point + aim * share / max(1.0, math.hypot(*aim)), *np.array(objective.search.bounds).T
+        )
+        if objective(trial) < objective(point):
+            return np.asarray(trial)
+        if objective(trial) == UNUSABLE and share < 1:
+            break  # At the edge of what the engine can do, even refusals are dear.
+    return None
 
 
 def _by_simplex(objective: Objective, start: Sequence[float], exact: bool) -> None:

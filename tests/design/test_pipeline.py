@@ -129,6 +129,12 @@ def test_the_snr_rule_works_from_data_and_otherwise_aims_for_a_steady_ratio_of_3
         design("cusum", method="snr")
 
 
+def test_a_lower_sided_chart_is_assessed_on_a_fall():
+    lower, upper = (design({"type": "cusum", "sides": sides}) for sides in ("lower", "upper"))
+    assert lower.shifted.arl == pytest.approx(upper.shifted.arl)
+    assert "other side" in design({"type": "cusum", "sides": "lower", "k": 1}, shift={"size": 1}).notes[0]
+
+
 def test_warnings():
     assert "all but undetectable" in design("cusum", {"type": "ima", "lambda": 0.9, "sigma": 1}).notes[0]
     assert "does not meet the target" in design({"type": "shewhart", "limit": 2}, arl0=500).notes[0]

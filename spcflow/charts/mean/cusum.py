@@ -12,6 +12,7 @@ from spcflow.charts.mean.sums import SIGNS, SumsScorer
 from spcflow.core import structure
 from spcflow.core.arrays import Floats
 from spcflow.core.chart import Chart, Limits, Scorer
+from spcflow.core.errors import DesignError
 from spcflow.core.linear import data_scale, input_covariance, read_input, sided_limits
 from spcflow.core.points import Points
 from spcflow.core.process import Setting
@@ -41,7 +42,10 @@ class CusumScorer(SumsScorer):
         x = x if self.deviation == 1 else x / self.deviation
         sums = np.empty((len(x), len(self.signs), x.shape[1]))
         for side, sign in enumerate(self.signs):
-            np.subtract(*((x, self.form.k) if sign > 0 else (-self.form.k, x)), out=sums[:, side])
+            if sign > 0:
+                np.subtract(x, self.form.k, out=sums[:, side])
+            else:
+                np.subtract(-self.form.k, x, out=sums[:, side])
         accumulate = _lane_by_lane if x.shape[1] < FEW_LANES else _all_lanes
         return accumulate(memory, sums, limits, self.form.head_start), sums
 
@@ -102,6 +106,14 @@ class Cusum(Chart):
         assert self.k is not None
         form = structure.Cusum(self.k, self.head_start, self.input, self.sides)
         return CusumScorer(form, setting, restarts=self.after_signal != "continue")
+
+    def with_limit(self, limit: float) -> Chart:
+        if limit < self.head_start:
+            raise DesignError(
+                f"the head start is over the limit that meets the target, {limit:.3g}",
+                cure="About half the limit is usual.",
+            )
+        return super().with_limit(limit)
 
     def all_round(self) -> Chart:
         return self.model_copy(update={"k": 0.5}) if self.k is None else self

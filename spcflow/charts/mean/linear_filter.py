@@ -65,7 +65,7 @@ class LinearFilter(Chart):
 def _impulse(linear: Filter) -> Floats:
     response = linear.impulse_response(min(memory_length(linear, NEGLIGIBLE**2), LONGEST))
     rest = np.cumsum(response[::-1] ** 2)[::-1]
-    return response[rest > (NEGLIGIBLE / 2) ** 2 * rest[0]]
+    return response[: np.count_nonzero(rest > (NEGLIGIBLE / 2) ** 2 * rest[0])]
 
 
 def shortest_filter(impulse: Floats) -> Filter:

@@ -19,21 +19,24 @@ from spcflow.core.shift import Shift
 USUAL_WINDOW = 64
 CERTAIN = 100.0
 """A signature with this sum of squares, ten standard deviations, has surely been caught."""
-NEVER = -1e30
+HUGE = 1e12
+NEVER = -(2.0**100)
 """The log-likelihood ratio of a change time before the start."""
 CACHED = 32_768
+"""Numbers in an array that stays in the processor's cache."""
 
 
 class MatchedScorer(SumsScorer):
     """Keeps a log-likelihood ratio for each side and each age of the change.
 
     The signature's last `cycle` values repeat for ever, so the oldest ratio rejoins those `cycle` younger.
+    Single precision halves the time, and is far finer than a limit is known.
     """
 
     def __init__(self, trace: Floats, cycle: int, sides: Sides, restarts: bool) -> None:
         self.signs, self.cycle, self.restarts = SIGNS[sides], cycle, restarts
-        self.slope = np.outer(trace, self.signs)[:, :, None]
-        self.cost = (trace**2 / 2)[:, None, None]
+        self.slope = np.outer(trace, self.signs)[:, :, None].astype(np.float32)
+        self.cost = (trace**2 / 2)[:, None, None].astype(np.float32)
         self.initial = np.full(self.slope.size, NEVER)
         self.block = max(256, 4 * len(trace))
         self.sharing_key = ("matched_cusum", trace.tobytes(), cycle, sides, restarts)
@@ -47,10 +50,10 @@ class MatchedScorer(SumsScorer):
         return after, np.maximum(sums, 0.0, out=sums)
 
     def _advance(self, memory: Floats, x: Floats, limits: Floats | None, out: Floats) -> Floats:
-        ratios = memory.reshape(len(self.slope), len(self.signs), -1).copy()
-        spare, cost = np.empty(ratios.shape), np.broadcast_to(self.cost, ratios.shape).copy()
+        ratios = memory.reshape(len(self.slope), len(self.signs), -1).astype(np.float32, order="C")
+        spare, cost = np.empty_like(ratios), np.broadcast_to(self.cost, ratios.shape).copy()
         slope, rejoins = np.broadcast_to(self.slope, ratios.shape).copy(), len(ratios) - self.cycle
-        for errors, best in zip(np.ascontiguousarray(x), out, strict=True):
+        for errors, best in zip(np.clip(x, -HUGE, HUGE).astype(np.float32, order="C"), out, strict=True):
             np.subtract(np.multiply(slope, errors, out=spare), cost, out=spare)
             if rejoins:
                 np.maximum(ratios[rejoins - 1], ratios[-1], out=ratios[rejoins - 1])
@@ -58,10 +61,10 @@ class MatchedScorer(SumsScorer):
                 spare[0] += np.maximum(ratios[-1], 0.0)
             spare[1:] += ratios[:-1]
             ratios, spare = spare, ratios
-            np.maximum.reduce(ratios, axis=0, out=best)
+            best[...] = ratios.max(axis=0)
             if limits is not None:
                 ratios[:, :, np.maximum(best[0], best[-1]) > limits] = NEVER
-        return ratios.reshape(memory.shape)
+        return ratios.reshape(memory.shape).astype(float)
 
 
 class MatchedCusum(Chart):
@@ -94,12 +97,13 @@ class MatchedCusum(Chart):
     def search(self, setting: Setting, shifts: Sequence[Shift]) -> Search[Chart] | None:
         if self.shift is not None and self.window is not None:
             return None
-        if (given := self.shift) is not None:
-            return Search([], [[]], lambda _: self._expecting(given, setting))
-        shift = main_shift(shifts)
+        shift = self.shift or main_shift(shifts)
+        # A given limit would mean something else at another size.
+        if self.shift is not None or self.limit is not None:
+            return Search([], [[]], lambda _: self._expecting(shift, setting))
         # Expecting more than about 5 standard deviations at once would need a limit below 0.
         largest = float(
-            np.abs(signature(shift, setting, LONGEST_WINDOW)[: 1 if shift.type == "ramp" else None]).max()
+            np.abs(signature(shift, setting, 1 if shift.type == "ramp" else LONGEST_WINDOW)).max()
         )
         size = shift.size * min(1.0, 4.0 / largest)
         return log_search(

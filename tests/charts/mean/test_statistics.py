@@ -192,7 +192,9 @@ def test_matched_cusum_is_the_largest_likelihood_ratio_over_all_change_times(set
         max(0, *(abs(f[:n] @ X[t - n : t]) - f[:n] @ f[:n] / 2 for n in range(1, t + 1)))
         for t in range(1, len(X) + 1)
     ]
-    assert scores(chart("matched_cusum", shift=shift, window=window).bind(setting)) == pytest.approx(expected)
+    assert scores(chart("matched_cusum", shift=shift, window=window).bind(setting)) == pytest.approx(
+        expected, abs=1e-4
+    )
 
 
 def test_a_long_matched_cusum_does_not_depend_on_its_batches():
