@@ -140,7 +140,7 @@ class TimeFinder:
         cells = self._column(name)
         numbers = read_plain_numbers(cells)
         numbers = numbers[np.isfinite(numbers)]
-        middle = float(np.median(numbers))
+        middle = float(np.median(numbers)) if len(numbers) else 0.0
         if middle > 1e7 and np.isfinite(read_dates(cells, None).wall).sum() > 0.95 * len(numbers):
             return "date"
         unit = ticks_per_second(middle)
