@@ -7,7 +7,7 @@ import numpy as np
 from spcflow.core.arrays import Floats
 from spcflow.engines.exact.chain import Chain, Transition
 from spcflow.engines.exact.job import Job
-from spcflow.engines.exact.walk import transitions
+from spcflow.engines.exact.schedule import Schedule
 
 
 def first_order_arls(chains: Sequence[Chain], job: Job) -> list[float]:
@@ -18,7 +18,7 @@ def first_order_arls(chains: Sequence[Chain], job: Job) -> list[float]:
     `K` and `c` are constant, and the sum of the `p[t]` is `p (I - K)^-1`.
     """
     first, settled = chains[0], max(chains[0].opening, job.drive.settled)
-    moves = list(zip(range(settled + 1), transitions(first, job, first.opening), strict=False))
+    moves = list(zip(range(settled + 1), Schedule(first, job), strict=False))
     masses = [first.start()]
     for _, move in moves[:-1]:
         masses.append(move.forward(masses[-1]))
@@ -31,7 +31,7 @@ def first_order_arls(chains: Sequence[Chain], job: Job) -> list[float]:
     values.reverse()
 
     def worth(chain: Chain) -> Floats:
-        steps = zip(masses, values, transitions(chain, job, chain.opening), strict=False)
+        steps = zip(masses, values, Schedule(chain, job), strict=False)
         return np.array([_carried(*step) for step in steps])
 
     base = np.array(

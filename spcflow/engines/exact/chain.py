@@ -68,6 +68,12 @@ class Chain(ABC):
     """The number of states."""
     opening: int = 1
     """Points from the zero start until the mass is on the grid. With none, the start is the first state."""
+    blends: bool = False
+    """Whether its transitions are plain matrices that cost much more to make than to apply."""
+
+    def log_limits(self, t: int, length: int) -> Floats | None:
+        """The limit's logarithm over a stretch of the opening, if nothing else sets its points apart."""
+        return None
 
     def start(self) -> Floats:
         """The mass at the zero start."""

@@ -43,7 +43,7 @@ class Collocation(GridEngine):
 
     def allowance(self) -> float:
         """A search does better to pass over a costly chart than to wait for it."""
-        return 4e8 if self._searching else super().allowance()
+        return 4e8 if self._searching else 8e9
 
     def chain(self, job: Job, limit: float, level: int) -> Chain:
         from spcflow.engines.exact.plane import plane
@@ -62,7 +62,8 @@ class Collocation(GridEngine):
     def nearby_arls(self, cases: Sequence[tuple[Problem, float]]) -> list[float]:
         from spcflow.engines.exact.adjoint import first_order_arls
         from spcflow.engines.exact.plane import plane
-        from spcflow.engines.exact.walk import MOST_KEPT, walk
+        from spcflow.engines.exact.schedule import MOST_KEPT
+        from spcflow.engines.exact.walk import walk
 
         # A factor that cancels in one chart alone would put that chart's state in other coordinates.
         charts = [chart for problem, _ in cases if (chart := recursion_of(problem, lowest=False))]

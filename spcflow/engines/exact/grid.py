@@ -81,12 +81,13 @@ class GridEngine(Engine):
             while error > self.tolerance and level < _LEVELS:
                 finer = self.solve(job, limit, level + 1)
                 found, level, error = finer, level + 1, _disagreement(found.arl, finer.arl)
+                job.note_error(error)
         except OutOfReachError:
             if math.isinf(error):
                 raise
         self._check(error)
-        cut_short = job.drive.settled > 0 or job.drive.period > 1
-        found.error = found.arl * max(error, self.tolerance / 4 if cut_short else 1e-13)
+        # Both grids share the error of following a changing mean or limit only so closely.
+        found.error = found.arl * max(error, self.tolerance / 4 if job.changes else 1e-13)
         if found.arl > _NEVER:
             found.arl, found.error = math.inf, 0.0
         return found, level
@@ -116,6 +117,7 @@ class GridEngine(Engine):
                 (limit, slope), checking = root or (limit, slope), root is not None
                 if error <= self.tolerance:
                     break
+                job.note_error(error)
         except OutOfReachError:
             if math.isinf(error):
                 raise

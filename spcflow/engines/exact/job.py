@@ -52,7 +52,18 @@ class Job:
     work: float
     """What is left to spend, in operations of about a nanosecond: a count, so that any machine agrees."""
 
+    @property
+    def changes(self) -> bool:
+        """Whether the mean or the limit changes with time."""
+        startup = isinstance(self.chart, Recursion) and self.chart.startup
+        return startup or self.drive.settled > 0 or self.drive.period > 1
+
     def afford(self, work: float) -> bool:
         """Spend the work, and say whether there was that much left."""
         self.work -= work
         return self.work >= 0
+
+    def note_error(self, error: float) -> None:
+        """The last digit is not worth more than about a second."""
+        if error <= 10 * self.tolerance:
+            self.work = min(self.work, 1e9)

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from spcflow.core.arrays import Floats
 from spcflow.engines.exact.axis import Axis, outside
 from spcflow.engines.exact.chain import Chain, Transition, check_size, fold
 from spcflow.engines.exact.drive import Drive
@@ -20,6 +21,8 @@ class Line(Chain):
     narrower at point t by `sqrt(1 - a^(2t))`.
     """
 
+    blends = True
+
     def __init__(
         self, chart: Recursion, limit: float, drive: Drive, kind: type[Axis], level: int, tolerance: float
     ) -> None:
@@ -30,6 +33,9 @@ class Line(Chain):
         self._axis, self.opening = kind(low, limit, count), 0
         if chart.startup and chart.a1:
             self.opening = math.ceil(math.log(tolerance) / math.log(chart.a1**2)) + 1
+
+    def log_limits(self, t: int, length: int) -> Floats:
+        return np.log1p(-((self._chart.a1**2) ** np.arange(t + 1, t + length + 1))) / 2
 
     def _axis_at(self, t: int | None) -> Axis:
         axis = self._axis

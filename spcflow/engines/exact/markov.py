@@ -55,6 +55,13 @@ class Markov(GridEngine):
         """More than the others, as no engine takes over from one that is named."""
         return 6e10
 
+    def run_length(self, problem: Problem, limit: float) -> RunLength:
+        found = super().run_length(problem, limit)
+        if found.error:
+            # Rounding states to their cells makes the error erratic, so two grids can agree by chance.
+            found.error = max(found.error, self.tolerance * found.arl)
+        return found
+
     def solve(self, job: Job, limit: float, level: int) -> RunLength:
         from spcflow.engines.exact.axis import Cells
         from spcflow.engines.exact.distribution import Extrapolated

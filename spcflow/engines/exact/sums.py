@@ -27,6 +27,8 @@ class Sums(Chain):
     0 without the other's signal, the upper sum alone is the state. Those points are the opening.
     """
 
+    blends = True
+
     def __init__(
         self, chart: Cusum, limit: float, drive: Drive, kind: type[Axis], level: int, tolerance: float
     ) -> None:

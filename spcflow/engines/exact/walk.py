@@ -2,57 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from spcflow.core.arrays import Floats
 from spcflow.core.run_length import GeometricTail, RunLength
-from spcflow.engines.exact.chain import Chain, Transition, steady_mass
+from spcflow.engines.exact.chain import Chain, steady_mass
 from spcflow.engines.exact.distribution import NEGLIGIBLE, CyclicTail, PhaseTail
-from spcflow.engines.exact.job import Job, too_large, too_slow
-
-_OVERHEAD = 5e4
-"""The `Job.work` of a transition on the smallest grid."""
-MOST_KEPT = 3e7
-"""The most matrix entries that are kept for later points."""
-
-
-def transitions(chain: Chain, job: Job, opening: int) -> Iterator[Transition]:
-    """The move at each point in turn."""
-    drive, work = job.drive, chain.step_work + _OVERHEAD
-    kept: dict[float, Transition] = {}
-    met: set[int] = set()
-    room = MOST_KEPT // chain.size**2 if drive.period > 1 else 0
-    for t in range(drive.longest):
-        mean = round(drive.mean(t), 13) if room else drive.mean(t)
-        fresh = chain.mean_work if round(mean) not in met else 0.0
-        met.add(round(mean))
-        if not job.afford(work / 4 if mean in kept else work + fresh):
-            raise too_slow() if t > 100 else too_large()
-        if mean in kept:
-            move = kept[mean] = kept[mean].compact()
-        else:
-            move = chain.transition(mean, drive.scale, t if t < opening else None)
-            if len(kept) < room and t >= max(opening, drive.settled):
-                kept[mean] = move
-        yield move
-    raise too_slow()
+from spcflow.engines.exact.job import Job, too_large
+from spcflow.engines.exact.schedule import Schedule
 
 
 def walk(chain: Chain, job: Job) -> RunLength:
     """The run length, from the zero start or from the in-control steady state."""
-    drive, mass, opening = job.drive, chain.start(), chain.opening
+    drive, mass, schedule = job.drive, chain.start(), Schedule(chain, job)
     if not job.afford(chain.solve_work * (3 if job.steady else 1)):
         raise too_large()
     if job.steady:
         move = chain.transition(0.0, 1.0).compact()
-        mass, opening = steady_mass(move), 0
+        mass = steady_mass(move)
         if drive.centred and drive.scale == 1:
             return GeometricTail(np.ones(1), float(mass @ move.exits))
-    settled, period = max(opening, drive.settled), drive.period
+    settled, period = schedule.settled, drive.period
     head, hazards, total = [1.0], [], 1.0
-    for t, move in enumerate(transitions(chain, job, opening)):
+    for t, move in enumerate(schedule):
         if t >= settled and period == 1:
             return PhaseTail(head, mass, move)
         hazards.append(float(mass @ move.exits))
@@ -66,7 +38,7 @@ def walk(chain: Chain, job: Job) -> RunLength:
             share = head[-1] * period / (abs(sum(hazards[-period:])) + 1e-300) / total
             if _cycle_change(hazards, period, t - settled) * min(share, 1.0) < job.tolerance / 4:
                 return CyclicTail(np.array(head), np.array(hazards[-period:]))
-    raise AssertionError("transitions never ends")
+    raise AssertionError("a schedule never ends")
 
 
 def _ended(head: list[float]) -> RunLength:

@@ -168,6 +168,27 @@ def test_a_slow_ewmas_steady_state_is_its_kernels_leading_eigenvector():
     assert found.arl == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.parametrize(
+    "shift",
+    [None, Shift(type="ramp", size=2e-4), Shift(type="sinusoid", size=0.1, period=2000), Shift(size=0.3)],
+)
+def test_slow_changes_are_followed_as_well_as_by_a_plain_loop(shift):
+    """Start-up limits, and means that drift, swing or fade, over hundreds of points."""
+    process, (unit, weights) = Process((), 1, (0.99,)), np.polynomial.legendre.leggauss(64)
+    means = shift.signature(process, 2500) if shift else np.zeros(2500)
+    gain, states, mass, survival = math.sqrt(1 - 0.99**2), np.zeros(1), np.ones(1), [1.0]
+    for t, mean in enumerate(means, 1):
+        limit = 1.6 * math.sqrt(1 - 0.99 ** (2 * t))
+        z = (limit * unit - 0.99 * states[:, None]) / gain - mean
+        states, mass = (
+            limit * unit,
+            mass @ np.exp(-z * z / 2) * weights * limit / gain / math.sqrt(2 * math.pi),
+        )
+        survival.append(mass.sum())
+    found = Integral().run_length(ewma(0.01, process=process, shift=shift, startup=True), 1.6)
+    assert found.survival(np.arange(2501)) == pytest.approx(survival, abs=1e-7)
+
+
 def test_a_cusum_with_no_allowance_has_a_steady_state():
     """It signals when a random walk's range passes h, which is when Brownian motion's passes h + 1.166."""
     found = Integral().run_length(cusum(0, start="steady"), 20)
