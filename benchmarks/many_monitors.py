@@ -17,14 +17,15 @@ from spcflow.runtime.store.reader import Reader
 
 
 def river_tick(tags: int, ticks: int) -> float:
+    """In CPU time, so that a busy machine cannot flatter the ratio."""
     from river.drift import PageHinkley
 
     detectors, rng, spent = [PageHinkley() for _ in range(tags)], np.random.default_rng(0), 0.0
     for _ in range(ticks):
-        values, began = rng.normal(size=tags).tolist(), time.perf_counter()
+        values, began = rng.normal(size=tags).tolist(), time.process_time()
         for detector, value in zip(detectors, values, strict=True):
             detector.update(value)
-        spent += time.perf_counter() - began
+        spent += time.process_time() - began
     return spent / ticks
 
 

@@ -20,6 +20,7 @@ from spcflow.runtime.designer import Designer
 from spcflow.runtime.dispatch import Dispatch
 from spcflow.runtime.line import TICK, Line, Services
 from spcflow.runtime.observer import Observer, Result
+from spcflow.runtime.routing import router
 from spcflow.runtime.sources import watched_sources
 from spcflow.runtime.store.database import Database, StoreError
 from spcflow.runtime.store.ledger import Changes, Ledger
@@ -51,6 +52,7 @@ class Daemon:
         self.spec, self.vitals = spec, Vitals()
         self.lines: dict[str, Line] = {}
         self._controls = controls
+        self._route = router(spec)
         self._news = threading.Event()
         self._ledger = Ledger(database)
         self._changes = Changes()
@@ -58,7 +60,9 @@ class Daemon:
         identity = database.fact("identity")
         self._dispatch = Dispatch(database, identity)
         self._designer = Designer(self._news.set)
-        self._services = Services(self._ledger, self._designer, observer, registry, identity, self._news.set)
+        self._services = Services(
+            self._ledger, self._designer, observer, registry, identity, self._news.set, self._interval
+        )
         self._looked = self._expired = 0.0
 
     def run(
@@ -101,6 +105,10 @@ class Daemon:
         self._designer.close()
         halt([*(line.pump for line in self.lines.values()), *self._dispatch.couriers.values()], 1)
 
+    def _interval(self, source: str) -> float | None:
+        line = self.lines.get(source)
+        return line.station.interval() if line else None
+
     def _done(self) -> bool:
         return all(line.done for line in self.lines.values())
 
@@ -114,7 +122,7 @@ class Daemon:
     def _commit(self) -> None:
         self.vitals.beat()
         if changes := self._changes:
-            self._persist(lambda: self._ledger.commit(changes, self.spec.sinks_for))
+            self._persist(lambda: self._ledger.commit(changes, self._route))
             self._changes = Changes()
             if changes.events:
                 self._dispatch.wake()
@@ -138,7 +146,7 @@ class Daemon:
         self._persist(lambda: self._bulletin.publish(self.spec, self.lines, self._dispatch.couriers))
 
     def _expire(self) -> None:
-        self._ledger.unshelve(self.spec.sinks_for)
+        self._ledger.unshelve(self._route)
         due = time.monotonic() >= self._expired + min(self.spec.retention / 20, 60)
         if due and not self._ledger.expire(self.spec.retention):
             self._expired = time.monotonic()
@@ -199,6 +207,7 @@ class Daemon:
             else:
                 line.pump.start()
         self.spec, self.lines = spec, {name: new.get(name) or old[name] for name in sources}
+        self._route = router(spec)
         self._dispatch.configure(spec.sinks)
         self._changes.spec = spec
         self._changes.events += self._orphans()

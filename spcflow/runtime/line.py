@@ -5,7 +5,7 @@ import queue
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,8 @@ class Services:
     registry: Registry
     identity: str
     wake: Callable[[], None]
+    interval: Callable[[str], float | None]
+    """What the present monitors of a source ask of it, for a pump may outlive its line."""
 
 
 class Line:
@@ -53,7 +55,13 @@ class Line:
             self.monitors, services.registry, self.source.zone(), saved, live=self.source.live
         )
         cursor = services.ledger.cursor(name, self.source.name)
-        context = SourceContext(name, self.station.wanted, cursor, identity=services.identity)
+        context = SourceContext(
+            name,
+            self.station.wanted,
+            cursor,
+            identity=services.identity,
+            interval=partial(services.interval, name),
+        )
         self.pump = Pump(self.source, context, services.wake)
         """Not started yet: after a reload, the running one may take its place."""
         self.changed = True

@@ -1,5 +1,6 @@
 """A source, read in a thread of its own into a short queue."""
 
+import json
 import math
 import threading
 import time
@@ -110,6 +111,8 @@ class Pump(Task):
                 # A source that connects and then fails at once must still back off.
                 self._worked(proven=batch.rows > 0)
                 if batch.cursor is not None:
+                    # A copy, as a source that reads on may change its own before this one is committed.
+                    batch = replace(batch, cursor=json.loads(json.dumps(batch.cursor)))
                     self.context = replace(self.context, cursor=batch.cursor)
                 self._put(batch)
                 if self.stopping.is_set():

@@ -21,6 +21,7 @@ from spcflow.runtime.courier import PATIENCE, Courier, MemoryQueue, drain
 from spcflow.runtime.history import complete_each
 from spcflow.runtime.observer import Notes, Observer, Result
 from spcflow.runtime.pump import Pump
+from spcflow.runtime.routing import router
 from spcflow.runtime.sources import watched_sources
 from spcflow.spec.root import Spec
 
@@ -54,7 +55,7 @@ def replay(spec: Spec, registry: Registry | None = None) -> Replay:
         if source.live:
             raise InputError(f"source '{name}' never ends", spec.path, cure="Point it at recorded data.")
     record = Replay()
-    result = _Player(spec, registry, record, Controls(), lambda event: None).play()
+    result = _Player(spec, registry, record, Controls(), lambda events: None).play()
     if result.errors:
         raise result.errors[0]
     record.summaries = result.summaries
@@ -66,14 +67,16 @@ def run_once(spec: Spec, observer: Observer, controls: Controls, registry: Regis
     queues = {name: MemoryQueue() for name in spec.sinks}
     couriers = {name: Courier(sink, SinkContext(name), queues[name]) for name, sink in spec.sinks.items()}
 
-    def send(event: Event) -> None:
-        for name in spec.sinks_for(event):
-            queue, courier = queues[name], couriers[name]
-            queue.events.append(event)
-            courier.wake()
-            while len(queue.events) > MOST_UNSENT and courier.health.state != "down" and not controls.stop:
+    route = router(spec)
+
+    def send(events: list[Event]) -> None:
+        for name, courier in couriers.items():
+            waiting = queues[name].events
+            while len(waiting) > MOST_UNSENT and courier.health.state != "down" and not controls.stop:
                 courier.check()
                 time.sleep(0.005)
+            waiting += [event for event in events if name in route(event)]
+            courier.wake()
 
     for courier in couriers.values():
         courier.start()
@@ -100,7 +103,7 @@ class _Player:
         registry: Registry | None,
         observer: Observer,
         controls: Controls,
-        send: Callable[[Event], None],
+        send: Callable[[list[Event]], None],
     ) -> None:
         self._spec, self._observer, self._controls, self._send = spec, observer, controls, send
         self._registry = registry or default_registry()
@@ -118,8 +121,7 @@ class _Player:
                     outcome = _merged([first, *self._design(station)])
                     notes.add(outcome.notes)
                     self._observer.charted(outcome)
-                    for event in outcome.events:
-                        self._send(event)
+                    self._send(outcome.events)
             finally:
                 pump.stop()
             result.summaries |= station.summaries()

@@ -30,6 +30,10 @@ def quick_retries(monkeypatch):
 @pytest.fixture
 def threaded_designs(monkeypatch):
     """Saves a daemon in this process the seconds that its design processes take to start."""
+    # Two threads that import scipy at once can deadlock.
+    import scipy.linalg
+    import scipy.signal  # noqa: F401
+
     monkeypatch.setattr(designer, "design_pool", ThreadPoolExecutor)
 
 

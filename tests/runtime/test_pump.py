@@ -77,3 +77,15 @@ def test_a_paused_source_stays_connected_until_its_last_batch_is_acknowledged():
         assert not pump.join(0.05)
         pump.acknowledge()
     assert story == ["opened", "acknowledged", "closed"]
+
+
+def test_a_cursor_is_kept_as_it_was_when_its_batch_was_read():
+    def script(context):
+        cursor = {}
+        for row in range(3):
+            cursor["row"] = row
+            yield batch(row, cursor=cursor)
+
+    with running(script) as pump:
+        wait_until(lambda: pump.health.state == "ended")
+        assert [each.cursor["row"] for each in pump.take()] == [0, 1, 2]
