@@ -28,7 +28,7 @@ NEAR_TIE = 0.003
 """What a chart must gain, as a share of the ARL, for each further number that defines it."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry:
     """A chart's place in a comparison."""
 
@@ -106,8 +106,7 @@ def compare(
     if not entries:
         reasons = "; ".join(dict.fromkeys(left_out.values()))
         raise DesignError(f"no installed chart suits this monitor: {reasons}")
-    bar = min(entry.loss + 2 * entry.doubt for entry in entries)
-    entries = [_sharpened(e, brief) if e.doubt > 0.015 and e.loss - 2 * e.doubt < bar else e for e in entries]
+    entries = _with_close_calls_settled(entries, brief)
     best = min(entries, key=lambda entry: entry.handicapped)
     chosen = Entry.of(assess(best.assessment.chart.model_copy(update={"limit": None}), brief), brief)
     ranked = sorted((chosen if entry is best else entry for entry in entries), key=lambda entry: entry.loss)
@@ -145,7 +144,14 @@ def _entry(chart: Chart, brief: Brief, baseline: Baseline | None) -> Entry:
     return Entry.of(assessment, brief)
 
 
-def _sharpened(entry: Entry, brief: Brief) -> Entry:
-    """With the shifted runs at full precision. A few long runs among many short ones need that."""
+def _with_close_calls_settled(entries: list[Entry], brief: Brief) -> list[Entry]:
+    """Rerun doubtful contenders' shifts at full precision, which a few long runs among short ones need."""
+    bar = min(entry.loss + 2 * entry.doubt for entry in entries)
+    contenders = [entry for entry in entries if entry.loss - 2 * entry.doubt <= bar]
     precise = brief.using(brief.calculator.fresh().fresh())
-    return Entry.of(assess(entry.assessment.chart, precise, entry.assessment.quiet), brief)
+    return [
+        Entry.of(assess(entry.assessment.chart, precise, entry.assessment.quiet), brief)
+        if len(contenders) > 1 and entry in contenders and entry.doubt > 0.015
+        else entry
+        for entry in entries
+    ]

@@ -81,6 +81,11 @@ class Design:
     extras: dict[str, Any] = field(default_factory=dict)
     """Further sections of the JSON document, from optional steps of the design."""
 
+    def plus(self, key: str, section: object, notes: Sequence[str], plan: Plan | None = None) -> Design:
+        """With a further section, its notes, and the plan that it calls for."""
+        extras = self.extras | {key: section}
+        return replace(self, plan=plan or self.plan, notes=(*self.notes, *notes), extras=extras)
+
     @property
     def limits(self) -> Limits | None:
         """In the data's units, where the chart has them. Limits on errors or spreads stay transformed."""

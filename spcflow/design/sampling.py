@@ -17,13 +17,16 @@ MOST_SIZES = 64
 
 def sampling_of(spec: MonitorSpec, baseline: Baseline | None) -> Sampling:
     """What the spec says, with the rest read from the baseline as it was recorded."""
-    apart = spec.subgroup is not None and spec.subgroup.apart
-    interval = spec.every or _interval(baseline)
+    apart = spec.subgroup.apart if spec.subgroup else spec.costs is not None
+    interval = spec.every or (spec.intervals and spec.intervals.usual) or _interval(baseline)
     size, sizes = _sizes(baseline) if isinstance(spec.size, str) else (spec.size, ())
     return Sampling(_subgroup(spec, baseline), apart, size, interval, sizes)
 
 
 def _subgroup(spec: MonitorSpec, baseline: Baseline | None) -> int | None:
+    if spec.costs is not None:
+        # The search for the cheapest design sets the size.
+        return (spec.subgroup and spec.subgroup.size) or 1
     if spec.subgroup is None or spec.subgroup.size is not None:
         return spec.subgroup.size if spec.subgroup else None
     if baseline is None or baseline.subgroups is None or not np.isfinite(baseline.values).any():

@@ -71,7 +71,7 @@ class MatchedCusum(Chart):
     """A CUSUM that expects the shift's own trace in the residuals. Often the fastest chart of all.
 
     The score is the largest log-likelihood ratio, `sum(f e - f^2 / 2)`, over all change times and both
-    signs, where `f` is the shift's signature. Beyond the window, `f` keeps its last value or cycle.
+    signs, where `f` is the shift's signature. Beyond the window, `f` stays at its later mean, or cycle.
     """
 
     name: ClassVar[str] = "matched_cusum"
@@ -91,7 +91,8 @@ class MatchedCusum(Chart):
     def bind(self, setting: Setting) -> Scorer:
         shift = self.shift or Shift()
         window = self.window or _settled_after(shift, setting)
-        trace, cycle = signature(shift, setting, window), min(_cycle(shift, setting), window)
+        cycle = min(_cycle(shift, setting), window)
+        trace = _cut(_course(shift, setting, max(window, USUAL_WINDOW)), window, cycle)
         return MatchedScorer(trace, cycle, self.sides, self.after_signal != "continue")
 
     def search(self, setting: Setting, shifts: Sequence[Shift]) -> Search[Chart] | None:
@@ -127,14 +128,27 @@ def _cycle(shift: Shift, setting: Setting) -> int:
     return int(lengths[np.abs(turns - turns.round()).round(9).argmin()])
 
 
+def _course(shift: Shift, setting: Setting, least: int) -> Floats:
+    """The signature for at least so many points, and up to four times as many until it is surely caught."""
+    trace = signature(shift, setting, 4 * least)
+    return trace[: max(least, np.searchsorted(np.cumsum(trace**2), CERTAIN))]
+
+
+def _cut(course: Floats, window: int, cycle: int) -> Floats:
+    """The first `window` points, with the last cycle standing for the mean of all the later ones."""
+    later = course[window - cycle :]
+    means = later[: len(later) - len(later) % cycle].reshape(-1, cycle).mean(axis=0)
+    return np.append(course[: window - cycle], means)
+
+
 def _settled_after(shift: Shift, setting: Setting) -> int:
-    """The least window that misses under 0.5% of the signature's sum of squares, up to the sure catch."""
+    """The least window that misses under 0.5% of the signature's sum of squares."""
     cycle = _cycle(shift, setting)
     longest = min(max(USUAL_WINDOW + cycle - 1, len(shift.values or ())), LONGEST_WINDOW)
-    trace = signature(shift, setting, 4 * longest)
-    trace = trace[: max(longest, np.searchsorted(np.cumsum(trace**2), CERTAIN))]
+    course = _course(shift, setting, longest)
     for window in range(cycle, longest):
-        missed = trace[window:] - np.resize(trace[window - cycle : window], len(trace) - window)
-        if missed @ missed <= 0.005 * (trace @ trace):
+        later = course[window - cycle :]
+        missed = later - np.resize(_cut(course, window, cycle)[-cycle:], len(later))
+        if missed @ missed <= 0.005 * (course @ course):
             return window
     return longest

@@ -182,7 +182,7 @@ def test_glr_is_vander_wiels_largest_z(sides, signs):
         (AR1, {"size": 1}, None),
         (AR1, {"type": "spike", "size": 1}, None),
         (IID, {"size": 1}, None),
-        (AR1, {"type": "sinusoid", "period": 2.5}, None),
+        (AR1, {"type": "sinusoid", "period": 2.5}, 6),
         (ARMA, {"size": 0.7}, 120),
     ],
 )
