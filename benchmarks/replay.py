@@ -31,9 +31,9 @@ sinks:
 """
 PANDAS = """
 import sys, time, pandas
-start = time.perf_counter()
+start, cpu = time.perf_counter(), time.process_time()
 pandas.read_csv(sys.argv[1])
-print(time.perf_counter() - start)
+print(time.perf_counter() - start, time.process_time() - cpu)
 """
 
 
@@ -80,15 +80,15 @@ def compare(folder, rows, shift, repeats):
     for _ in range(repeats):
         (folder / "alarms.jsonl").unlink(missing_ok=True)
         ours.append(measure("-m", "spcflow", "run", spec, "--json"))
-        theirs.append(float(measure("-c", PANDAS, data).output))
-    best, pandas = min(ours), min(theirs)
+        theirs.append(tuple(map(float, measure("-c", PANDAS, data).output.split())))
+    best, (pandas, pandas_cpu) = min(ours), min(theirs)
     summary = json.loads(best.output)["monitors"]["value"]
     if summary["samples"] != rows:
         sys.exit(f"only {summary['samples']} of {rows} rows were monitored")
     print(
         f"{rows:>11,} {'out' if shift else 'in':>8} {best.seconds:>10.2f} {best.cpu_seconds:>6.2f} "
-        f"{pandas:>9.2f} {best.seconds / pandas:>6.2f} {max(run.megabytes for run in ours):>8.0f} "
-        f"{summary['signals']:>10,}",
+        f"{pandas:>9.2f} {pandas_cpu:>6.2f} {best.seconds / pandas:>6.2f} "
+        f"{max(run.megabytes for run in ours):>8.0f} {summary['signals']:>10,}",
         flush=True,
     )
     return best.seconds
@@ -100,7 +100,7 @@ def main():
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     sizes = [int(millions * 1e6) for millions in options.millions]
-    print("       rows  control  spcflow s  CPU s  pandas s  ratio  peak MB    signals")
+    print("       rows  control  spcflow s  CPU s  pandas s  CPU s  ratio  peak MB    signals")
     with tempfile.TemporaryDirectory() as name:
         seconds = [compare(Path(name), rows, 0, options.repeats) for rows in sizes]
         shifted = compare(Path(name), sizes[-1], 10, options.repeats)

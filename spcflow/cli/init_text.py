@@ -5,14 +5,11 @@ from collections.abc import Iterator
 
 from spcflow.cli.init_plan import Proposal
 from spcflow.cli.settings import Settings
+from spcflow.core.names import printable
 from spcflow.sources.files.plugins import FileSource
 
 _BARE = re.compile(r"(?!(null|true|false|yes|no|on|off)$)[a-z_/][\w./-]*", re.IGNORECASE | re.ASCII)
 _COMMENTS_AT = 34
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)
 
 
 def _value(value: str | list[str]) -> str:
@@ -22,11 +19,11 @@ def _value(value: str | list[str]) -> str:
     if _BARE.fullmatch(value):
         return value
     escaped = value.replace("\\", "\\\\").replace('"', '\\"').replace("${", "$${")
-    return f'"{_printable(escaped)}"'
+    return f'"{printable(escaped)}"'
 
 
 def _line(text: str, comment: str) -> str:
-    return f"{text:<{_COMMENTS_AT}}  # {_printable(comment)}"
+    return f"{text:<{_COMMENTS_AT}}  # {printable(comment)}"
 
 
 def write_spec(source: FileSource, given: Settings, proposal: Proposal) -> str:

@@ -47,7 +47,8 @@ def _total(flags: Bools | NDArray[np.uint8]) -> NDArray[np.uint8]:
 def _join(values: Cells, scales: Cells) -> Cells:
     """Horner's rule on neighbouring pairs, in the narrowest type that holds them, as that is quickest."""
     for kind in (np.uint8, np.uint16, np.uint32, np.uint64, np.uint64):
-        joined, scaled = values[::2].astype(kind), scales[::2].astype(kind)
+        joined: Cells = values[::2].astype(kind)
+        scaled: Cells = scales[::2].astype(kind)
         pairs = len(values) // 2
         joined[:pairs] *= scales[1::2]
         joined[:pairs] += values[1::2]
