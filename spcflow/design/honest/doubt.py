@@ -24,6 +24,8 @@ RUNS = 64
 LONGEST_RUN = 2048
 """Samples. Rarer signals are reached along a world's line."""
 BATCH = 2**18
+WIDEST = 5.0
+"""Times the designed limit. A chart any wider would be as good as switched off."""
 
 
 class Doubt(Protocol):
@@ -47,7 +49,7 @@ class FitDoubt:
     def __init__(
         self, bootstrap: Bootstrap, scorer: Scorer, brief: Brief, designed: float, worlds: int
     ) -> None:
-        self._scorer, self._brief = scorer, brief
+        self._scorer, self._brief, self._designed = scorer, brief, designed
         expected, actual = _peak_levels(bootstrap, scorer, brief, worlds)
         rise = expected[0] - expected[1]
         self._slope = np.divide(actual[0] - actual[1], rise, np.ones(worlds), where=rise > 0).clip(0.1, 10)
@@ -62,8 +64,8 @@ class FitDoubt:
 
     def arl(self, limit: float, probability: float) -> float:
         worth = float(np.quantile((limit - self._offset) / self._slope, probability, method="weibull"))
-        if worth <= 0:
-            return 1.0
+        if not 0 < worth <= WIDEST * self._designed:
+            return 1.0 if worth <= 0 else math.inf
         return self._brief.calculator.run_length(self._brief.problem(self._scorer), worth).value.arl
 
 
@@ -114,7 +116,7 @@ class RateDoubt:
     def limit(self, probability: float) -> float:
         probability = min(probability, self.WORLDS / (self.WORLDS + 1))
         low = high = self._designed
-        while self.chance(high) < probability and high < (self._scorer.widest or 100 * self._designed):
+        while self.chance(high) < probability and high < WIDEST * self._designed:
             low, high = high, 1.3 * high
         while high > 1.01 * low:
             middle = (low + high) / 2

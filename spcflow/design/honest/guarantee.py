@@ -11,7 +11,7 @@ from spcflow.design.brief import Brief
 from spcflow.design.calibration import Assessment, assess
 from spcflow.design.fitting import Fitted
 from spcflow.design.honest.bootstrap import Bootstrap
-from spcflow.design.honest.doubt import Doubt, FitDoubt, RateDoubt
+from spcflow.design.honest.doubt import WIDEST, Doubt, FitDoubt, RateDoubt
 from spcflow.design.sentence import figure
 
 RANGE = {"low": 0.05, "median": 0.5, "high": 0.95}
@@ -34,12 +34,13 @@ def guarantee(
         bootstrap = Bootstrap(fitted, brief.setting.process)
         worlds = min(max(round(8 / (1 - probability)), 80), 1000) - 1
         doubt, findings = FitDoubt(bootstrap, scorer, rough, designed, worlds), list(bootstrap.findings())
-    limit = chart.limit or min(max(doubt.limit(probability), designed), scorer.widest or math.inf)
+    widest = min(WIDEST * designed, scorer.widest or math.inf)
+    limit = chart.limit or min(max(doubt.limit(probability), designed), widest)
     kept = plain if chart.limit else assess(chart.with_limit(limit), brief)
     section = {"probability": probability, **_outlook(doubt, limit, kept, brief)}
     if chart.limit is None:
         section["without"] = {"limit": designed, **_outlook(doubt, designed, plain, brief)}
-    return kept, section, _notes(section, findings, reached=limit != scorer.widest)
+    return kept, section, _notes(section, findings, reached=limit < widest)
 
 
 def _outlook(doubt: Doubt, limit: float, assessment: Assessment, brief: Brief) -> dict[str, Any]:
@@ -76,7 +77,10 @@ def _notes(section: dict[str, Any], findings: list[str], reached: bool) -> list[
     if findings:
         notes.append(f"The baseline's residuals {' and '.join(findings)}; the guarantee allows for that.")
     if not reached:
-        notes.append("Warning: the limit is at its widest. Lengthen the baseline, or drop a run rule.")
+        notes.append(
+            "Warning: no useful limit gives the guarantee on this baseline, so the widest is used. Give a "
+            "longer or steadier baseline, or a chart with no fixed rules."
+        )
     elif section["shifted_arl"] > COSTLY * plain["shifted_arl"]:
         notes.append("The guarantee more than doubles the delay. A longer, steadier baseline would cut that.")
     return notes

@@ -14,6 +14,8 @@ FEWEST = 30
 """Residuals needed to say anything of their law."""
 SURPRISING = 3.0
 """Each test is a normal score. Together, they mistake about 1 Gaussian baseline in 150."""
+USUAL_SHAPE = 0.1
+"""Somewhat heavier than an exponential tail, as suits residuals that have failed to look Gaussian."""
 HEAVIEST = 0.3
 """The largest shape of a generalised Pareto tail: that of a t with 3.3 degrees of freedom."""
 
@@ -85,12 +87,12 @@ def _tail(excesses: Floats, beyond: Floats) -> Floats:
     """The excesses `scale (beyond^-shape - 1) / shape` that a share `beyond` of them pass.
 
     The shape is from probability-weighted moments (Hosking and Wallis, Technometrics 1987). Few excesses
-    say little of it, so it is drawn towards 0, the exponential tail. `excesses` fall.
+    say little of it, so it is drawn towards `USUAL_SHAPE`. `excesses` fall.
     """
     count, mean = len(excesses), float(excesses.mean())
     weighted = float(np.mean(excesses * np.arange(count) / (count - 1)))
     shape = 2 - mean / (mean - 2 * weighted) if mean > 2 * weighted else -math.inf
-    shape = float(np.clip(shape * count / (count + 30), -0.1, HEAVIEST)) or 1e-9
+    shape = float(np.clip((shape * count + 30 * USUAL_SHAPE) / (count + 30), -0.1, HEAVIEST)) or 1e-9
     return mean * (1 - shape) * np.expm1(-shape * np.log(beyond)) / shape
 
 
