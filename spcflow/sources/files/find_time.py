@@ -19,6 +19,7 @@ from spcflow.sources.files.table import Table
 from spcflow.sources.files.timing import EPOCHS, EXCEL_1970, Timing, read_plain_numbers
 
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_DASHED = re.compile(r"\d\d-")
 _DOTTED = re.compile(r"\d\d?\.\d\d?\.\d")
 
 
@@ -162,9 +163,9 @@ class TimeFinder:
             cells = timing.cells(self.table, rows)
             for order, found in evidence.items():
                 found.add(replace(timing, order=order).parse(cells).wall)
-            if len(orders := _possible(evidence)) == 1:
+            if len(orders := _possible(evidence, example)) == 1:
                 return orders[0]
-        orders = _possible(evidence)
+        orders = _possible(evidence, example)
         if self.earlier and self.earlier.order in orders:
             return self.earlier.order
         if len({evidence[order].total for order in orders}) == 1 and not self.table.opening.live:
@@ -202,9 +203,13 @@ class TimeFinder:
         )
 
 
-def _possible(evidence: dict[str, _Evidence]) -> list[str]:
+def _possible(evidence: dict[str, _Evidence], example: str) -> list[str]:
     fewest = min(found.invalid for found in evidence.values())
     orders = [order for order in ORDERS if order in evidence and evidence[order].invalid == fewest]
-    # A two-digit year seldom comes first; but if it does, any other reading leaps a year each day.
-    others = [evidence[order].travel for order in orders if order != "ymd"]
-    return [o for o in orders if o != "ymd" or not others or 5 * evidence[o].travel < min(others)]
+    others = [order for order in orders if order != "ymd"]
+    if not others or others == orders:
+        return orders
+    # Over several days, the wrong end of a date taken as its year makes the dates leap a year a day.
+    travel, rival = evidence["ymd"].travel, min(evidence[order].travel for order in others)
+    is_usual = _DASHED.match(example) is not None
+    return orders if 5 * travel < rival or (is_usual and travel < 5 * rival + DAY) else others

@@ -117,3 +117,10 @@ def test_a_wrong_or_absent_zone_is_pointed_out(path):
 def test_a_fixed_offset_applies_where_the_cell_has_none(path):
     found, _ = times(path, ["2024-07-01 07:00", "2024-07-01 15:00+02:00"], timezone="-05:00")
     assert found == [datetime(2024, 7, 1, hour, tzinfo=UTC).isoformat() for hour in (12, 13)]
+
+
+def test_a_two_digit_year_may_come_first(path):
+    with pytest.raises(DataError, match="'date_order: ymd' for year first"):
+        times(path, ["24-03-15 10:00", "24-03-15 11:00"])
+    assert times(path, ["15-03-24 10:00", "16-03-24 11:00"])[0][0] == "2024-03-15T10:00:00"
+    assert times(path, ["15/03/24 10:00", "15/03/24 11:00"])[0][0] == "2024-03-15T10:00:00"
