@@ -1,6 +1,6 @@
 """Samples a second of `monitor_array` beside river's PageHinkley, on simulated ARMA(1,1) data.
 
-Usage: python benchmarks/array_monitor.py
+Usage: python -m benchmarks.array_monitor
 """
 
 import time

@@ -1,6 +1,6 @@
 """The time that `--help` and `validate` take, beside importing numpy.
 
-Usage: python benchmarks/startup.py
+Usage: python -m benchmarks.startup
 """
 
 import subprocess

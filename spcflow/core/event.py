@@ -45,8 +45,10 @@ class Event:
 
     def to_json(self) -> dict[str, Any]:
         """One flat object, with `details` beside the other fields."""
-        own = {key: value for key, value in vars(self).items() if key != "details"}
-        return own | {key: value for key, value in self.details.items() if key not in own}
+        document = vars(self).copy()
+        for key, value in document.pop("details").items():
+            document.setdefault(key, value)
+        return document
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> Event:

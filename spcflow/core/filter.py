@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spcflow.core.arrays import Floats
+from spcflow.core.recursion import recurse
 
 
 def polynomial(coefficients: Iterable[float]) -> tuple[float, ...]:
@@ -61,10 +62,7 @@ class Filter:
         """Filter `x[lanes, time]` on from `memory[lanes, order]`; returns the new memory and the output."""
         if self.order == 0 or x.shape[-1] == 0:
             return memory, x * self.numerator[0]
-        from scipy.signal import lfilter
-
-        # Padding keeps scipy on its recursion, whose rounding does not depend on the batch.
-        output, memory = lfilter(*self.padded(), x, axis=-1, zi=memory)
+        output, memory = recurse(*self.padded(), x, memory)
         return memory, output
 
     def apply(self, x: Floats) -> Floats:

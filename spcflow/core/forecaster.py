@@ -9,6 +9,7 @@ import numpy as np
 from spcflow.core.arrays import Floats, State, put_lanes, take_lanes
 from spcflow.core.filter import largest_root
 from spcflow.core.process import Process
+from spcflow.core.recursion import recurse
 
 # Variances are in units of the innovation's.
 _SETTLED = 1e-10
@@ -106,7 +107,7 @@ class Forecaster:
         missing = np.isnan(x)
         error = np.where(missing, 0.0, x - forecast[:, 0])[:, None]
         variance: Floats = 1.0 + np.maximum(doubt[:, 0, 0], 0.0)
-        # The order of these sums is that of scipy's lfilter, so that `_run` gives the same bits.
+        # The order of these sums is that of `recurse`, so that `_run` gives the same bits.
         seen = np.where(missing, forecast[:, 0], x)[:, None]
         ahead = (_shifted(forecast) - self._ar * seen) + self._ma * error
         if (unsettled := missing | doubt.any(axis=(1, 2))).any():
@@ -128,8 +129,6 @@ class Forecaster:
 
     def _run(self, state: State, x: Floats, forecast: Floats, errors: Floats, variance: Floats) -> None:
         """A long series of one lane: step by step while unsettled, else by the fixed filter."""
-        from scipy.signal import lfilter
-
         ar, ma = np.r_[1.0, self._ar[0]], np.r_[1.0, self._ma[0]]
         gaps = np.r_[np.flatnonzero(np.isnan(x)), len(x)]
         t = self._run_in_pieces(state, x, forecast, errors, variance) if len(gaps) > _MANY_GAPS else 0
@@ -140,7 +139,7 @@ class Forecaster:
                 errors[t], variance[t] = x[t] - forecast[t], self._step(state, x[t : t + 1])[0]
                 t += 1
             else:
-                errors[t:end], memory = lfilter(ar, ma, x[t:end], zi=-state["forecast"][0])
+                errors[t:end], memory = recurse(ar, ma, x[t:end], -state["forecast"][0])
                 forecast[t:end] = x[t:end] - errors[t:end]
                 state["forecast"] = -memory[None]
                 t = end

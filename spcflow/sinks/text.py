@@ -6,6 +6,8 @@ from spcflow.core.event import Event
 from spcflow.core.names import printable
 from spcflow.core.strict_json import finite
 
+_STRICT = json.JSONEncoder(allow_nan=False, check_circular=False)
+
 
 def title(event: Event) -> str:
     return printable(f"{event.monitor}: {event.type} ({event.severity})")
@@ -25,4 +27,7 @@ def facts(event: Event) -> dict[str, str]:
 
 def as_json(event: Event) -> str:
     """Strict JSON in ASCII, on one line."""
-    return json.dumps(finite(event.to_json()))
+    try:
+        return _STRICT.encode(event.to_json())
+    except (TypeError, ValueError):
+        return _STRICT.encode(finite(event.to_json()))
