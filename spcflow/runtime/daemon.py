@@ -95,9 +95,6 @@ class Daemon:
         if looking:
             self._dispatch.tend()
             self._persist(self._expire)
-            self.vitals.down = [
-                name for name, line in self.lines.items() if line.pump.health.state not in ("up", "ended")
-            ]
         if self._bulletin.due:
             self._publish()
 
@@ -207,7 +204,7 @@ class Daemon:
             else:
                 line.pump.start()
         self.spec, self.lines = spec, {name: new.get(name) or old[name] for name in sources}
-        self._route = router(spec)
+        self._route, self.vitals.sources = router(spec), [line.pump for line in self.lines.values()]
         self._dispatch.configure(spec.sinks)
         self._changes.spec = spec
         self._changes.events += self._orphans()
@@ -271,7 +268,5 @@ def _fits(line: Line | None, spec: Spec) -> bool:
 
 
 def _pumps_for(old: Line, new: Line) -> bool:
-    return old.pump.error is None and (old.source, old.pump.context.wanted) == (
-        new.source,
-        new.station.wanted,
-    )
+    same = (old.source, old.pump.context.wanted) == (new.source, new.station.wanted)
+    return same and old.pump.error is None

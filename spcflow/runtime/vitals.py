@@ -1,10 +1,11 @@
 """Whether the daemon is alive and at work, for health checks and for systemd."""
 
 import time
+from collections.abc import Sequence
 from typing import Literal
 
 from spcflow.runtime.systemd import Notifier
-from spcflow.runtime.tasks import log
+from spcflow.runtime.tasks import Task, log
 
 STALLED_AFTER = 60.0
 
@@ -17,8 +18,7 @@ class Vitals:
     def __init__(self) -> None:
         self.phase: Phase = "starting"
         self.store_error: str | None = None
-        self.down: list[str] = []
-        """The sources that are not connected."""
+        self.sources: Sequence[Task] = ()
         self._beaten = time.monotonic()
         self._systemd = Notifier()
 
@@ -35,7 +35,8 @@ class Vitals:
             return self.phase
         if self.store_error is not None:
             return "the state cannot be written"
-        return "a source is not connected" if self.down else None
+        connected = all(source.health.state in ("up", "ended") for source in self.sources)
+        return None if connected else "a source is not connected"
 
     def beat(self) -> None:
         self._beaten = time.monotonic()

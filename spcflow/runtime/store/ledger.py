@@ -60,7 +60,7 @@ class Ledger:
         self.database = database
         self._ids: dict[int, tuple[tuple[str, ...], Ints]] = {}
         self._states = States()
-        self._unchecked = set(range(samples.LEAF))
+        self._unchecked: set[samples.Node] = set()
         self._credit = 0
 
     def cursor(self, source: str, kind: str) -> Any:
@@ -99,7 +99,7 @@ class Ledger:
             self._ids, self._states = {}, States()
             raise
         if len(rows):
-            self._unchecked.add(0)
+            self._unchecked.add(samples.ROOT)
             self._credit += len(rows) * (samples.LEAF + 1)
 
     def publish(self, daemon: Mapping[str, Any], summaries: Mapping[str, Any]) -> None:
@@ -121,15 +121,14 @@ class Ledger:
 
     def compact(self, retention: float) -> None:
         """Sort some history: a little more than was written since the last call, so no call takes long."""
-        while self._unchecked and self._credit >= 0:
-            level = min(self._unchecked)
-            with self.database.writing() as sql:
-                due = samples.full_nodes(sql, level, retention / 10)
-                while due and self._credit >= 0:
-                    self._credit -= samples.compact(sql, due.pop())
-                    self._unchecked |= {level + 1} - {samples.LEAF}
-            if not due:
-                self._unchecked.remove(level)
+        if not self._unchecked:
+            return
+        with self.database.writing() as sql:
+            while self._unchecked and self._credit >= 0:
+                self._unchecked.remove(node := min(self._unchecked))
+                moved, children = samples.compact(sql, node, retention / 10)
+                self._credit -= moved
+                self._unchecked.update(children)
         self._credit = min(self._credit, 0)
 
     def expire(self, retention: float) -> bool:

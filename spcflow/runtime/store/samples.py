@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 from spcflow.core.arrays import Ints
 
 Rows: TypeAlias = NDArray[np.void]
+Node: TypeAlias = tuple[int, int]
+"""A level, and a number within it."""
 Bound: TypeAlias = tuple[Literal["time", "index"], float]
 
 # The band is kept as distances from the forecast, where single precision does for any magnitude.
@@ -37,7 +39,7 @@ _BYTES = np.dtype((np.void, ROW.itemsize))
 
 SHIFTS = (32, 10, 5, 0)
 """At each level, a monitor's node is its id shifted right by so many bits."""
-LEAF = len(SHIFTS) - 1
+ROOT, LEAF = (0, 0), len(SHIFTS) - 1
 FULL_SIZE = 1 << 17
 FULL_PIECES = 64
 
@@ -49,25 +51,23 @@ def append(sql: sqlite3.Connection, rows: Rows, now: float) -> None:
         _insert(sql, 0, _sorted(rows), now, now)
 
 
-def compact(sql: sqlite3.Connection, node: tuple[int, int]) -> int:
-    """Deal a node's pieces out to its children, and return how many samples moved."""
+def compact(sql: sqlite3.Connection, node: Node, span: float) -> tuple[int, list[Node]]:
+    """If a node is full, deal it out. Returns how many samples moved, and the nodes that may now be full.
+
+    Pieces expire whole, so a node whose pieces cover `span` seconds counts as full.
+    """
     where = "WHERE level = ? AND node = ?"
-    oldest, newest = sql.execute(f"SELECT min(oldest), max(newest) FROM pieces {where}", node).fetchone()
+    size, pieces, oldest, newest = sql.execute(
+        f"SELECT sum(size), count(*), min(oldest), max(newest) FROM pieces {where}", node
+    ).fetchone()
+    if not pieces or (size < FULL_SIZE and pieces < FULL_PIECES and newest - oldest < span):
+        return 0, []
     rows = _sorted(_joined(data for (data,) in sql.execute(f"{_PIECES} ORDER BY id", node)))
     sql.execute(f"DELETE FROM pieces {where}", node)
     level = node[0] + 1
-    for part in _runs(rows, rows["monitor"] >> SHIFTS[level]):
-        _insert(sql, level, part, oldest, newest)
-    return len(rows)
-
-
-def full_nodes(sql: sqlite3.Connection, level: int, span: float) -> list[tuple[int, int]]:
-    """The nodes that are due. Pieces expire whole, so one that covers `span` seconds is due as well."""
-    return sql.execute(
-        "SELECT level, node FROM pieces WHERE level = ? GROUP BY node "
-        "HAVING sum(size) >= ? OR count(*) >= ? OR max(newest) - min(oldest) >= ?",
-        (level, FULL_SIZE, FULL_PIECES, span),
-    ).fetchall()
+    parts = _runs(rows, rows["monitor"] >> SHIFTS[level])
+    children = [_insert(sql, level, part, oldest, newest) for part in parts]
+    return size, children if level < LEAF else []
 
 
 def expire(sql: sqlite3.Connection, before: float, most: int) -> int:
@@ -118,7 +118,7 @@ def _take_last(rows: Rows, short: Ints) -> bytes:
     return rows.view(_BYTES)[taken].tobytes()
 
 
-def _insert(sql: sqlite3.Connection, level: int, rows: Rows, oldest: float, newest: float) -> None:
+def _insert(sql: sqlite3.Connection, level: int, rows: Rows, oldest: float, newest: float) -> Node:
     node, index, time = int(rows["monitor"][0]) >> SHIFTS[level], rows["index"], rows["time"]
     extent = (int(index.min()), int(index.max()), float(np.fmin.reduce(time)), float(np.fmax.reduce(time)))
     piece = sql.execute(
@@ -126,6 +126,7 @@ def _insert(sql: sqlite3.Connection, level: int, rows: Rows, oldest: float, newe
         (level, node, len(rows), oldest, newest, *extent),
     ).lastrowid
     sql.execute("INSERT INTO samples VALUES (?, ?)", (piece, rows.view(np.uint8).data))
+    return level, node
 
 
 def _joined(blobs: Iterable[bytes]) -> Rows:
