@@ -45,7 +45,7 @@ def improve_filter(guess: Linear, brief: Brief) -> Filter:
     judge = brief.using(brief.calculator.simulated().rough(0.012))
     first = min([guess.filter, *_matched_filters(brief)], key=lambda f: _judged(f, guess.sides, judge)[0])
     loss, limit = _judged(first, guess.sides, judge)
-    if loss >= UNUSABLE:
+    if loss > math.log(2 * LONGEST_ARL):
         return guess.filter
     improved = _descend(first, limit, guess.sides, brief)
     losses = {linear: _judged(linear, guess.sides, judge)[0] for linear in (guess.filter, first, improved)}
@@ -148,12 +148,8 @@ class _Trial:
             memory, recent, work = self.linear.run(memory, past)[0], past[:, -FREE:], past.size
         if shift is not None:
             sampler.inject(shift)
-        early, late, leads = (
-            np.full(lanes, horizon + 1.0),
-            np.full(lanes, horizon + 1.0),
-            np.zeros((lanes, FREE)),
-        )
-        done = 0
+        early, late = np.full((2, lanes), horizon + 1.0)
+        leads, done = np.zeros((lanes, FREE)), 0
         while done < horizon and len(running := sampler.lanes):
             x = sampler.draw(min(max(done, 4), max(32, 2**14 // len(running)), horizon - done)).residuals
             memory, y = self.linear.run(memory, x)
@@ -167,10 +163,6 @@ class _Trial:
             over = peaks > self.limit + BAND
             late[running[over]] = done + (scores[over] > self.limit + BAND).argmax(axis=1) + 1
             sampler.keep(np.flatnonzero(~over))
-            memory, recent, done, work = (
-                memory[~over],
-                recent[~over, -FREE:],
-                done + x.shape[1],
-                work + x.size,
-            )
+            memory, recent = memory[~over], recent[~over, -FREE:]
+            done, work = done + x.shape[1], work + x.size
         return early, late, leads, work

@@ -96,7 +96,7 @@ class Task:
         if given and (asked.arl0 or asked.false_alarm or asked.false_alarm_every):
             yield "Warning: the chart's limit is given, so it is kept, although it does not meet the target."
         elif not given and not asked.guarantee:
-            yield "No limit meets the target closely, because this chart's score takes only certain values."
+            yield "No limit meets the target closely, so false alarms will be rarer than it asks."
 
     def _warnings(self, assessment: Assessment) -> Iterator[str]:
         for shift, run in zip(self.brief.shifts, assessment.shifted, strict=True):

@@ -88,6 +88,7 @@ def _guesses(setting: Setting, shifts: Sequence[Shift]) -> Iterator[tuple[float,
         if first and second and shift.period is None:
             # A matched filter is the signature backwards; forwards, it signals a sample sooner.
             yield 0.0, 0.0, -second / first
-            yield 0.0, 0.0, -first / second
+            if abs(first) < 3 * abs(second):
+                yield 0.0, 0.0, -first / second
             if second * third < 0:
                 yield from ((-0.85, 0.0, 0.0), (0.09, 0.891, 0.9))
