@@ -48,20 +48,10 @@ class Forecaster:
         self._ar, self._ma = self.coefficients["ar"], self.coefficients["ma"]
 
     def start(self) -> State:
-        """Nothing seen yet. The doubt is that of the differenced process, `sum T^j g g' T'^j`, summed by
-        doubling; and, for each integration, a level that could be anything.
-        """
+        """Nothing seen yet: the differenced process's doubt and, for each integration, an open level."""
         stable = self.coefficients["stable"]
         lanes, order = stable.shape
-        gain = self._ma - stable
-        doubt = gain[:, :, None] * gain[:, None, :]
-        power = np.repeat(np.eye(order, k=1)[None], lanes, axis=0)
-        power[:, :, 0] -= stable
-        for _ in range(40):
-            if np.abs(power).max() < 1e-12:
-                break
-            doubt += power @ doubt @ power.transpose(0, 2, 1)
-            power = power @ power
+        doubt = _stationary_doubt(stable, self._ma)
         for lag in range(int(self.coefficients["d"].max())):
             level = np.hstack([np.zeros((lanes, lag)), np.ones((lanes, 1)), stable])[:, :order]
             level *= self.coefficients["d"][:, None] > lag
@@ -179,6 +169,20 @@ class Forecaster:
         errors[:done] = x[:done] - forecast[:done]
         state.update({key: states[key][good - 1 : good] for key in ("forecast", "doubt")})
         return done
+
+
+def _stationary_doubt(ar: Floats, ma: Floats) -> Floats:
+    """The covariance of a stationary process's state, `A G A' - M M'`.
+
+    A and M are the Toeplitz matrices of the two polynomials, and G is the covariance of the next samples,
+    solved for as in `Filter.autocovariance`.
+    """
+    lanes, order = ar.shape
+    i, j = np.indices((order + 1, order + 1))
+    ar, ma = (np.hstack([np.ones((lanes, 1)), part, np.zeros((lanes, order + 1))]) for part in (ar, ma))
+    a, m = ar[:, i - j], ma[:, i - j]
+    covariances = np.linalg.solve(a + ar[:, i + j] * (j > 0), ma[:, i + j] @ np.linalg.solve(a, m[:, :, :1]))
+    return np.array((a @ covariances[:, np.abs(i - j), 0] @ a.mT - m @ m.mT)[:, :order, :order])
 
 
 def _coefficients(processes: Sequence[Process]) -> State:

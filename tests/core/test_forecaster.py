@@ -63,8 +63,14 @@ def test_a_long_series_full_of_gaps_gives_what_short_batches_do(process):
     np.testing.assert_allclose(forecast([process], x), forecast([process], x, range(40, 2000, 40)), atol=1e-8)
 
 
-def test_high_orders_with_unit_roots_stay_standardised():
-    process = Process(phi=(1.5, -0.9, 0.3), d=2, theta=(1.2, -0.22))
+@pytest.mark.parametrize(
+    "process",
+    [
+        Process(phi=(1.5, -0.9, 0.3), d=2, theta=(1.2, -0.22)),
+        Process(phi=(2.982682106399504, -2.9654542248363662, 0.9827707771023041), theta=(-0.47, -0.23)),
+    ],
+)
+def test_high_orders_with_roots_near_one_stay_standardised(process):
     residuals = forecast([process], series(process, 1500))[0]
-    assert np.isfinite(residuals).sum() == 1500 - 5 - 2
+    assert np.isfinite(residuals).sum() >= 1500 - 5 - 2
     assert np.nanstd(residuals) == pytest.approx(1, abs=0.05)
