@@ -29,7 +29,7 @@ def legendre(count: int) -> tuple[Floats, Floats]:
 @lru_cache(maxsize=64)
 def _chebyshev_to_nodes(count: int) -> Floats:
     """Turns the Chebyshev polynomials' values at a point into the weights that interpolate there."""
-    return np.linalg.inv(chebvander(legendre(count)[0], count - 1))
+    return np.asarray(np.linalg.inv(chebvander(legendre(count)[0], count - 1)), dtype=float)
 
 
 def bell(z: Floats) -> Floats:

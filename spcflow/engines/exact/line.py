@@ -35,7 +35,7 @@ class Line(Chain):
             self.opening = math.ceil(math.log(tolerance) / math.log(chart.a1**2)) + 1
 
     def log_limits(self, t: int, length: int) -> Floats:
-        return np.log1p(-((self._chart.a1**2) ** np.arange(t + 1, t + length + 1))) / 2
+        return np.asarray(np.log1p(-((self._chart.a1**2) ** np.arange(t + 1, t + length + 1))) / 2)
 
     def _axis_at(self, t: int | None) -> Axis:
         axis = self._axis

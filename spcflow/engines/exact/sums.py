@@ -24,7 +24,8 @@ class Sums(Chain):
     signed mass (a, 0) + (0, b) - (0, 0). That is exact under any path of the mean.
 
     Only a head start can put the total higher. It then falls by 2k a point, and as neither sum can reach
-    0 without the other's signal, the upper sum alone is the state. Those points are the opening.
+    0 without the other's signal, the upper sum alone is the state. Those points are the opening, or
+    where k is 0, the whole run.
     """
 
     blends = True
@@ -36,22 +37,25 @@ class Sums(Chain):
         self._two_sided = chart.sides == "both"
         self._folded = self._two_sided and drive.centred
         count = kind.count_for(limit / min(drive.scale, 1.0), level, tolerance)
-        self.size = check_size(1 + count * (2 if self._two_sided and not self._folded else 1))
-        self._axis = kind(0.0, limit, count)
+        self._axis = kind(0.0, limit, check_size(count))
         self.opening = 1 if chart.head_start else 0
-        if self._two_sided and 2 * chart.head_start > limit + 2 * chart.k:
-            self.opening = math.ceil((chart.head_start - limit / 2) / max(chart.k, 1e-12))
+        excess = chart.head_start - limit / 2 if self._two_sided else 0.0
+        self._stuck = chart.k == 0 < excess
+        if excess > chart.k > 0:
+            self.opening = math.ceil(excess / chart.k)
+        sides = 2 if self._two_sided and not self._folded else 1
+        self.size = count if self._stuck else check_size(1 + count * sides)
 
     def transition(self, mean: float, scale: float, opening: int | None = None) -> Transition:
-        if opening is None:
+        if opening is None and not self._stuck:
             sums, count = np.zeros((2, self.size)), self._axis.count
             sums[0, 1 : 1 + count] = self._axis.points
             if self.size > 1 + count:
                 sums[1, 1 + count :] = self._axis.points
             return self._onto_grid(sums[0], sums[1], mean, scale)
-        total = 2 * (self._head_start - self._k * opening)
-        upper = self._band(total).points if opening else np.array([self._head_start])
-        if opening + 1 == self.opening:
+        total = 2 * (self._head_start - self._k * (opening or 0))
+        upper = np.array([self._head_start]) if opening == 0 else self._band(total).points
+        if opening == self.opening - 1 and not self._stuck:
             return self._onto_grid(upper, total - upper, mean, scale)
         centres, band = upper + (mean - self._k), self._band(total - 2 * self._k)
         exits = outside(band.low, band.high, centres, scale)

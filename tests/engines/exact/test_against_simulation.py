@@ -81,7 +81,7 @@ def test_exact_run_lengths_agree_with_simulation(chart, seed):
     rng = np.random.default_rng([seed, *chart.encode()])
     sides = pick(rng, "both", "both", "upper", "lower")
     problem = CHARTS[chart](rng, sides=sides, shift=any_shift(rng, sides), start=pick(rng, "zero", "steady"))
-    engine = next(kind() for kind in spcflow_engines() if kind().accepts(problem)).rough()
+    engine = next(kind() for kind in spcflow_engines() if kind().accepts(problem))
     limit = engine.find_limit(Problem(problem.scorer, problem.setting), Target(rng.uniform(60, 120)))
 
     exact = engine.run_length(problem, limit)

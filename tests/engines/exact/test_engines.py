@@ -189,6 +189,16 @@ def test_slow_changes_are_followed_as_well_as_by_a_plain_loop(shift):
     assert found.survival(np.arange(2501)) == pytest.approx(survival, abs=1e-7)
 
 
+def test_a_high_head_start_with_no_allowance_leaves_a_random_walk_between_two_walls():
+    found = Integral().run_length(cusum(0, head_start=25), 43)
+    assert found.arl == pytest.approx((43 - 25 + 0.583) ** 2 + 0.25, rel=1e-3)
+
+
+def test_a_search_is_not_kept_waiting_by_a_costly_chart():
+    with pytest.raises(DesignError, match="largest grid"):
+        Collocation().rough().run_length(ewma(0.001, process=AR, input="observations"), 4)
+
+
 def test_a_cusum_with_no_allowance_has_a_steady_state():
     """It signals when a random walk's range passes h, which is when Brownian motion's passes h + 1.166."""
     found = Integral().run_length(cusum(0, start="steady"), 20)
