@@ -17,13 +17,13 @@ from spcflow.cli.settings import Settings, data_source, set_option
 from spcflow.cli.simulate import Block
 from spcflow.core.baseline import Baseline
 from spcflow.core.errors import DataError, Fault, InputError, SpecError
+from spcflow.core.names import printable
 from spcflow.core.source import Source, SourceContext
 from spcflow.design.diagnostics import SURPRISING, diagnose
 from spcflow.design.fitting import fit_monitor
 from spcflow.design.sentence import describe_block
 from spcflow.monitor.station import Station
 from spcflow.registry import default_registry
-from spcflow.sinks.text import printable
 from spcflow.spec.checks import check_fields
 from spcflow.spec.loader import monitor_spec
 from spcflow.spec.monitor import MonitorSpec

@@ -76,13 +76,16 @@ def fit_monitor(spec: MonitorSpec, baseline: Baseline | None) -> Fitted:
         notes.append(f"The Box-Cox power is {transform.power:g}{', the log' * (not transform.power)}.")
     model = spec.chart.choose_model(spec.model, baseline)
     if model.given:
-        return Fitted(model, transform, hold, baseline, tuple(notes))
-    if baseline is None:
+        fitted = Fitted(model, baseline=baseline)
+    elif baseline is not None:
+        fitted = _fit(spec, model, baseline)
+    else:
         raise DesignError(
             f"the model '{model.name}' has parameters to fit, and there is no baseline",
             cure="Add one, such as 'baseline: {first: 500}', or give all of the model's parameters.",
         )
-    fitted = _fit(spec, model, baseline)
+    if transform and fitted.model.process().counts:
+        raise DesignError("counts are charted by their own law, untransformed", cure="Remove 'transform'.")
     return replace(fitted, transform=transform, hold=hold, notes=(*notes, *fitted.notes))
 
 

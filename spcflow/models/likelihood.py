@@ -13,6 +13,9 @@ from spcflow.core.arrays import Floats, Ints
 from spcflow.core.filter import polynomial
 from spcflow.core.process import Process
 
+_MOST_VARIANCE = 1e11
+"""Over the innovation's. Beyond this, several roots crowd the unit circle and rounding takes over."""
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -199,6 +202,8 @@ def _covariance(ar: Floats, ma: Floats, rows: int) -> Floats:
         system = toeplitz + a[sums]
         system[:, 0] = a[:size]
         gamma = lapack.dgesv(system, b[sums] @ impulse)[2]
+        if not 0 < gamma[0] < _MOST_VARIANCE:
+            raise np.linalg.LinAlgError("the process is all but integrated")
         corner = toeplitz @ gamma[np.abs(differences)] @ toeplitz.T
         for lag in range(band.shape[1]):
             band[: size - lag, lag] = corner.diagonal(lag)

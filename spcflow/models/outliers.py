@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.ndimage import maximum_filter, maximum_filter1d
 
 from spcflow.core.arrays import Bools, Floats, Ints
 from spcflow.core.filter import Filter
@@ -52,6 +51,14 @@ def robust_deviation(errors: Floats, least: float = 0.0) -> float:
         core = sizes[sizes <= 3 * deviation] / deviation
         deviation = max(deviation * math.sqrt(float(np.mean(core**2)) / 0.973), least, 1e-300)
     return deviation
+
+
+def _largest_beside(sizes: Floats, reach: int) -> Floats:
+    """The largest of each entry's neighbours, up to `reach` away."""
+    padded = np.pad(sizes, reach)
+    return np.asarray(
+        np.max([padded[k : k + len(sizes)] for k in range(2 * reach + 1) if k != reach], axis=0)
+    )
 
 
 class Search:
@@ -131,8 +138,8 @@ class Search:
         innovational = self._errors / self._deviation * self._ordinary
         # A shock stands alone. Large errors side by side are the work of a patch of bad samples.
         sizes = np.where(self._ordinary, np.abs(innovational), np.inf)
-        beside = maximum_filter(sizes, footprint=[1, 1, 1, 0, 1, 1, 1], mode="constant")
-        patch = maximum_filter1d(np.abs(additive), 5) > self._critical
+        beside = _largest_beside(sizes, 3)
+        patch = np.maximum(np.abs(additive), _largest_beside(np.abs(additive), 2)) > self._critical
         innovational[patch & (beside > np.maximum(0.4 * np.abs(innovational), self._critical))] = 0.0
         plain = np.maximum(np.abs(additive), np.abs(innovational))
         top = int(plain.argmax())
@@ -144,7 +151,7 @@ class Search:
         floor = max(self._critical, 0.7 * plain.max())
         if change and change.t < plain.max():
             floor = max(floor, change.t)
-        peaks = (plain == maximum_filter1d(plain, 9)) & (plain > floor)
+        peaks = (plain >= _largest_beside(plain, 4)) & (plain > floor)
         for row in np.flatnonzero(peaks).tolist():
             if abs(additive[row]) > 0.999 * plain[row]:
                 spike = Outlier("additive", row, self._pull[row] / information[row], additive[row])

@@ -57,23 +57,25 @@ class _SeasonTerm(_Term):
                 f"in {len(cycles)} samples",
                 cure="It needs a whole cycle at least, with two samples or more in each.",
             )
-        self._most = max(
-            1,
-            min(
-                MOST_HARMONICS,
-                int(0.5001 / max(step, 1e-9)),
-                int(np.isfinite(self.baseline.values).sum()) // 16,
-            ),
-        )
+        affordable = int(np.isfinite(baseline.values).sum()) // 16
+        self.step, self._most = step, max(1, min(MOST_HARMONICS, int(0.5001 / max(step, 1e-9)), affordable))
+        self.shorter: list[float] = []
+        """The periods of shorter seasons, as shares of this one's."""
         # Begin with too many: the noise's model would absorb any that were left out, and hide them.
         self.harmonics = self.asked.harmonics or len(self.asked.cos or ()) or self._most
 
     def columns(self) -> Floats:
-        return self.asked.waves(*clock_of(self.baseline), self.harmonics)
+        return self._waves(self.harmonics)
+
+    def _waves(self, harmonics: int) -> Floats:
+        """Those that a shorter season has too, as a week's seventh is a day's first, are left to it."""
+        turns = np.outer(np.arange(1, harmonics + 1), self.shorter)
+        own = ~np.isclose(turns, turns.round()).any(axis=1)
+        return self.asked.waves(*clock_of(self.baseline), harmonics) * own.repeat(2)[:, None]
 
     def improve(self, rest: Floats, process: Process, reshape: bool) -> None:
         if reshape and self.free and self.asked.harmonics is None:
-            score = _subset_bic(rest, process, self.asked.waves(*clock_of(self.baseline), self._most))
+            score = _subset_bic(rest, process, self._waves(self._most))
             self.harmonics = min(range(1, self._most + 1), key=lambda k: score(slice(2 * k)))
 
     def fitted(self) -> Season:
@@ -163,6 +165,9 @@ class Regression:
         """`mean` is the noise's if that is given, and `unknowns` counts the noise's parameters."""
         self._values, self._mean, self._unknowns = baseline.values, mean, unknowns
         self._seasons = [_SeasonTerm(season, baseline) for season in seasons]
+        free = [term for term in self._seasons if term.free]
+        for term in free:
+            term.shorter = [term.step / other.step for other in free if other.step > term.step]
         self._inputs = [_InputTerm(name, term, baseline) for name, term in inputs.items()]
         self._terms: list[_Term] = [*self._seasons, *self._inputs]
 

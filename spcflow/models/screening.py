@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.signal import lfilter
 
 from spcflow.core.arrays import Floats
+from spcflow.core.recursion import recurse
 from spcflow.models.stability import is_stable, stabilised
 
 Pair = tuple[Floats, Floats]
@@ -77,17 +77,17 @@ class Screen:
     def _descend(self, ar: Floats, ma: Floats) -> Pair:
         """Gauss-Newton steps on the conditional sum of squares."""
         p, q = len(ar) - 1, len(ma) - 1
-        errors = lfilter([1.0], ma, np.convolve(self.x, ar, "valid"))
+        errors = _divided(ma, np.convolve(self.x, ar, "valid"))
         squares, lags = errors @ errors, _lagged(self.x, p + 1)[1:, p:]
         for _ in range(12):
-            slopes = lfilter([1.0], ma, np.concatenate([-lags, _lagged(errors, q + 1)[1:]]))
+            slopes = _divided(ma, np.concatenate([-lags, _lagged(errors, q + 1)[1:]]))
             step = _regress(slopes, errors)
             for share in (1.0, 0.4, 0.1, 0.02):
                 new_ar, new_ma = ar.copy(), ma.copy()
                 new_ar[1:] += share * step[:p]
                 new_ma[1:] += share * step[p:]
                 if is_stable(new_ar) and is_stable(new_ma):
-                    trial = lfilter([1.0], new_ma, np.convolve(self.x, new_ar, "valid"))
+                    trial = _divided(new_ma, np.convolve(self.x, new_ar, "valid"))
                     if trial @ trial < squares:
                         break
             else:
@@ -96,6 +96,11 @@ class Screen:
             if len(errors) * (before - squares) < 0.05 * squares:
                 break
         return ar, ma
+
+
+def _divided(poly: Floats, x: Floats) -> Floats:
+    """`x / poly(B)` along the last axis, from rest."""
+    return recurse([1.0] + [0.0] * (len(poly) - 1), poly, x, np.zeros((*x.shape[:-1], len(poly) - 1)))[0]
 
 
 def _lagged(x: Floats, count: int) -> Floats:

@@ -181,3 +181,8 @@ def test_a_fit_is_restored_from_its_results():
     again = restored(fit.model, fit.transform, fit.hold, Baseline(x), fit.outliers)
     assert found(fit) == [("additive", 61), ("level_shift", 183)]
     np.testing.assert_array_equal(again.residuals(), fit.residuals())
+
+
+def test_counts_take_no_transform():
+    with pytest.raises(DesignError, match="Remove 'transform'"):
+        fitted(np.array([1.0, 4, 9, 4] * 10), transform="sqrt", chart="c")

@@ -130,3 +130,10 @@ def test_terms_that_the_baseline_cannot_bear(options, message):
 def test_faulty_terms_are_explained(options, message):
     with pytest.raises(ValidationError, match=message):
         model("auto", **options)
+
+
+def test_a_week_leaves_the_days_harmonics_to_the_day():
+    angle = 2 * np.pi * np.arange(1, 1001) / 168
+    x = 2 * np.sin(angle) + 5 * np.sin(7 * angle) + arma(10, 1000)
+    day, week = model("iid", season=[24, 168]).fit(Baseline(x)).model.season
+    assert [*day.sin, *week.sin] == pytest.approx([5, 2], abs=0.15)
