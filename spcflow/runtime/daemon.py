@@ -11,7 +11,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from spcflow.core.errors import SpcflowError
-from spcflow.core.event import Event, event_id
 from spcflow.registry import Registry, default_registry
 from spcflow.runtime.bulletin import Bulletin
 from spcflow.runtime.controls import Controls, Watch
@@ -20,12 +19,12 @@ from spcflow.runtime.designer import Designer
 from spcflow.runtime.dispatch import Dispatch
 from spcflow.runtime.line import TICK, Line, Services
 from spcflow.runtime.observer import Observer, Result
+from spcflow.runtime.orphans import endings
 from spcflow.runtime.routing import router
 from spcflow.runtime.sources import watched_sources
 from spcflow.runtime.store.database import Database, StoreError
 from spcflow.runtime.store.ledger import Changes, Ledger
 from spcflow.runtime.store.lock import locked
-from spcflow.runtime.store.outbox import ENDINGS
 from spcflow.runtime.tasks import GRACE, explain, halt, log
 from spcflow.runtime.vitals import Vitals
 from spcflow.spec.loader import load_spec
@@ -207,19 +206,11 @@ class Daemon:
         self._route, self.vitals.sources = router(spec), [line.pump for line in self.lines.values()]
         self._dispatch.configure(spec.sinks)
         self._changes.spec = spec
-        self._changes.events += self._orphans()
+        self._changes.events += endings(
+            self._ledger.open_alarms(), (line.station for line in self.lines.values())
+        )
         self._commit()
         self._publish()
-
-    def _orphans(self) -> Iterator[Event]:
-        """Endings for the open alarms of monitors that a change of spec has removed or reset."""
-        summaries = [summary for line in self.lines.values() for summary in line.station.summaries().values()]
-        held = {alarm for summary in summaries for alarm in (summary.alarm, summary.stale)}
-        for alarm in self._ledger.open_alarms():
-            if alarm.id not in held:
-                ending = {"id": event_id(alarm.id, "ended"), "type": ENDINGS[alarm.type], "ends": alarm.id}
-                message = "its monitor was changed or removed"
-                yield Event.from_json(alarm.to_json() | ending | {"message": message})
 
     def _disconnect(self, lines: Collection[Line]) -> None:
         """Stop sources, having committed and acknowledged all that they had read."""

@@ -1,0 +1,19 @@
+"""Alarms that a change of spec has left without a monitor."""
+
+from collections.abc import Iterable, Iterator
+
+from spcflow.core.event import Event, event_id
+from spcflow.monitor.station import Station
+from spcflow.runtime.store.outbox import ENDINGS
+
+
+def endings(open_alarms: Iterable[Event], stations: Iterable[Station]) -> Iterator[Event]:
+    """An event that ends each alarm which none of the monitors holds, or it would stand for ever."""
+    summaries = [summary for station in stations for summary in station.summaries().values()]
+    held = {alarm for summary in summaries for alarm in (summary.alarm, summary.stale)}
+    for alarm in open_alarms:
+        if alarm.id not in held:
+            ending = {"id": event_id(alarm.id, "ended"), "type": ENDINGS[alarm.type], "ends": alarm.id}
+            yield Event.from_json(
+                alarm.to_json() | ending | {"message": "its monitor was changed or removed"}
+            )
