@@ -7,6 +7,7 @@ from spcflow.sinks.chat import Apprise
 from spcflow.sinks.console import Console
 from spcflow.sinks.email import Email
 from spcflow.sinks.jsonl import Jsonl
+from spcflow.sinks.kafka import Kafka
 from spcflow.sinks.mqtt import Mqtt
 from spcflow.sinks.sql import Sql
 from spcflow.sinks.syslog import Syslog
@@ -15,4 +16,4 @@ from spcflow.sinks.webhook import Webhook
 
 @hookimpl
 def spcflow_sinks() -> list[type[Sink]]:
-    return [Console, Jsonl, Webhook, Mqtt, Sql, Email, Alertmanager, Syslog, Apprise]
+    return [Console, Jsonl, Webhook, Mqtt, Kafka, Sql, Email, Alertmanager, Syslog, Apprise]

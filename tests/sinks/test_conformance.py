@@ -45,6 +45,19 @@ def mqtt(request, folder):
         yield plugin, lambda: [json.loads(message.payload)["id"] for message in messages], server
 
 
+def kafka(request, folder):
+    with servers.Tansu() as server:
+        server.create("alarms")
+        ids = {}
+
+        def received():
+            """With those that the broker forgot in its outage."""
+            ids.update(dict.fromkeys(json.loads(each.value())["id"] for each in server.messages("alarms")))
+            return list(ids)
+
+        yield sink("kafka", topic="alarms", **server.options), received, server
+
+
 def sql(request, folder):
     with servers.Postgres() as server:
         query = "SELECT id FROM spcflow_events ORDER BY seq"

@@ -3,6 +3,7 @@
 from spcflow.core.hooks import hookimpl
 from spcflow.core.source import Source
 from spcflow.sources.network.http import Http
+from spcflow.sources.network.kafka import Kafka
 from spcflow.sources.network.modbus import Modbus
 from spcflow.sources.network.mqtt import Mqtt
 from spcflow.sources.network.opcua import OpcUa
@@ -11,4 +12,4 @@ from spcflow.sources.network.sql import Sql
 
 @hookimpl
 def spcflow_sources() -> list[type[Source]]:
-    return [Mqtt, OpcUa, Sql, Modbus, Http]
+    return [Mqtt, Kafka, OpcUa, Sql, Modbus, Http]

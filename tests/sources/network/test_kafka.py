@@ -1,0 +1,68 @@
+import pytest
+
+from spcflow.testing.sources import check_source
+from tests.servers import Tansu
+from tests.sources.network.helpers import expect_outage, notes, nulls, reading, source, times
+
+
+@pytest.fixture
+def broker():
+    with Tansu() as server:
+        server.create("plant", 2)
+        yield server
+
+
+def kafka(broker, **options):
+    return source("kafka", **{**broker.options, "topic": "plant", **options})
+
+
+def test_conformance(broker):
+    check_source(kafka(broker), lambda values: broker.publish("plant", nulls(values), key="flow"), "flow")
+
+
+def test_each_partition_keeps_its_own_times_and_offset(broker):
+    broker.publish("plant", [1], key="new", partition=0, timestamp=1_800_000_000_000)
+    with reading(kafka(broker), "new", "old/pump.bar") as read:
+        read.until("new", 1)
+        broker.publish("plant", [{"pump": {"bar": 2}}], key="old", partition=1, timestamp=1_700_000_000_000)
+        assert read.until("old/pump.bar", 1) == [2]
+    assert times(read) == [1.8e9, 1.7e9]
+    assert read.cursor == {"plant": {"0": 1, "1": 1}}
+
+
+def test_latest_skips_the_past_only_at_the_first_start(broker):
+    broker.publish("plant", [1, 2], key="flow")
+    with reading(kafka(broker, start="latest"), "flow") as read:
+        read.next()
+    broker.publish("plant", [3], key="flow")
+    with reading(kafka(broker, start="latest"), "flow", cursor=read.cursor) as read:
+        assert read.until("flow", 1) == [3]
+
+
+def test_an_unreadable_message_is_a_dead_letter_and_stops_nothing(broker):
+    broker.create("dead")
+    broker.publish("plant", ["{torn", b"\xff", 4], key="flow", partition=1)
+    with reading(kafka(broker, dead_letter_topic="dead"), "flow") as read:
+        assert read.until("flow", 1) == [4]
+    torn, binary = broker.messages("dead")
+    assert (torn.value(), binary.value()) == (b"{torn", b"\xff")
+    assert dict(binary.headers()) == {"origin": b"plant/1/1", "reason": b"it is not UTF-8 text"}
+    assert "not valid JSON" in notes(read)
+
+
+def test_an_outage_and_a_topic_made_anew(broker):
+    broker.publish("plant", [1, 2, 3], key="flow")
+    with reading(kafka(broker), "flow") as read:
+        read.until("flow", 3)
+        broker.kill()
+        expect_outage(read, broker.address)
+    broker.start()
+    broker.publish("plant", [9], key="flow")
+    with reading(kafka(broker), "flow", cursor=read.cursor) as read:
+        assert read.until("flow", 1) == [9]
+    assert "no longer has offset 3" in notes(read)
+
+
+def test_a_missing_topic_is_named(broker):
+    with reading(kafka(broker, topic="plnt"), "flow") as read:
+        expect_outage(read, "topic 'plnt'")
