@@ -11,6 +11,7 @@ from spcflow.core.names import lineage
 from spcflow.core.options import ByType
 from spcflow.core.sink import Sink
 from spcflow.core.source import Source
+from spcflow.spec.cluster import ClusterSpec
 from spcflow.spec.document import Document
 from spcflow.spec.monitor import MonitorSpec
 from spcflow.spec.service import ServiceSpec
@@ -26,6 +27,7 @@ class Spec(ServiceSpec):
     sinks: dict[str, Annotated[Sink, ByType()]] = Field(
         default={"console": {"type": "console"}}, validate_default=True, description="Sinks, by name."
     )
+    cluster: ClusterSpec | None = Field(None, description="The Kafka that many machines share.")
 
     _document: Document = PrivateAttr(default_factory=Document)
 
