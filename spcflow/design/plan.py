@@ -11,6 +11,7 @@ from spcflow.core.chart import Chart, Scorer
 from spcflow.core.model import Model
 from spcflow.core.process import Sampling, Setting
 from spcflow.core.transform import Transform
+from spcflow.design.advice import Controller, Pacing
 from spcflow.registry import Registry
 
 
@@ -24,6 +25,8 @@ class Plan:
     transform: Transform | None = None
     hold: int = 1
     """Samples for which the signal repeats each reading. Above 1, the model describes the readings."""
+    controller: Controller | None = None
+    pacing: Pacing | None = None
 
     @cached_property
     def setting(self) -> Setting:
@@ -40,13 +43,14 @@ class Plan:
         return self.chart.limit
 
     def to_json(self) -> dict[str, Any]:
+        rules = {"controller": self.controller, "pacing": self.pacing}
         return {
             "model": self.model.block(),
             "chart": self.chart.block(),
             "sampling": asdict(self.sampling),
             "transform": asdict(self.transform) if self.transform else None,
             "hold": self.hold,
-        }
+        } | {key: asdict(rule) for key, rule in rules.items() if rule}
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any], registry: Registry) -> Plan:
@@ -56,4 +60,6 @@ class Plan:
             Sampling(**{**document["sampling"], "sizes": tuple(document["sampling"]["sizes"])}),
             Transform(**document["transform"]) if document["transform"] else None,
             document["hold"],
+            Controller(**document["controller"]) if "controller" in document else None,
+            Pacing(**document["pacing"]) if "pacing" in document else None,
         )

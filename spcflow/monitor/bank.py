@@ -11,7 +11,7 @@ from spcflow.core.arrays import Ints, State, take_lanes
 from spcflow.core.errors import SpcflowError
 from spcflow.core.forecaster import Forecaster, Forecasts
 from spcflow.design.plan import Plan
-from spcflow.monitor import health, readings, recent
+from spcflow.monitor import advice, health, readings, recent
 from spcflow.monitor.alarms import Alarms
 from spcflow.monitor.block import Block
 from spcflow.monitor.change_point import Estimator
@@ -28,7 +28,8 @@ from spcflow.spec.monitor import MonitorSpec
 def bank_key(plan: Plan) -> Hashable | None:
     """Monitors with equal keys can share a bank. None is for those that cannot share."""
     process = plan.setting.process
-    if plan.scorer.sharing_key is None or plan.sampling.subgroup or process.counts or plan.model.effects():
+    own = (plan.sampling.subgroup, process.counts, plan.model.effects(), plan.controller, plan.pacing)
+    if plan.scorer.sharing_key is None or any(own):
         return None
     return (
         plan.scorer.sharing_key,
@@ -51,6 +52,7 @@ class Bank:
         self._estimator = Estimator(plan, self._constants)
         self._last_added: tuple[Plan, Row, Row, Row] | None = None
         """Thousands of monitors may share one plan, whose rows are then worked out once."""
+        self._pacing = plan.pacing
         self._counts = plan.setting.process.counts is not None
         self._keys: dict[str, list[str]] = {}
         # A filter of correlated observations needs every sample in its place; other charts skip the missing.
@@ -72,13 +74,14 @@ class Bank:
     def _rows_for(self, plan: Plan) -> tuple[Row, Row, Row]:
         """The forecaster's coefficients, the other constants, and the state of a cold start."""
         process, settles = plan.setting.process, plan.scorer.settles_after
-        forecaster = Forecaster([process])
+        forecaster = Forecaster([plan.pacing.process(process) if plan.pacing else process])
         constants = {
             "limit": float(plan.limit),
             "mean": float(process.mean),
             "deviation": float(process.deviation),
         }
         cold: Row = readings.COLUMNS | recent.COLUMNS | health.COLUMNS | self._modelling.columns
+        cold |= advice.PACING_COLUMNS if plan.pacing else {}
         for part, state in (("forecast", forecaster.start()), ("chart", self._scorer.start(1))):
             self._keys[part] = list(state)
             cold |= {f"{part}:{key}": value for key, value in _first_lane(state).items()}
@@ -96,14 +99,14 @@ class Bank:
 
     def prime(self, block: Block, report: Report) -> None:
         """Follow the baseline without signalling, so that monitoring starts in mid-stride."""
-        for stretch in self._stretches(block, report):
+        for stretch in self._stretches(block, report, advising=False):
             stretch, _ = self._forecast(stretch)
             for points in self._points(stretch):
                 self._store("chart", points.lanes, self._scorer.prime(self._read(points)))
                 self._settle(points)
 
     def watch(self, plot: Plot, report: Report) -> None:
-        for stretch in self._stretches(plot.block, report):
+        for stretch in self._stretches(plot.block, report, advising=True):
             stretch, forecasts = self._forecast(stretch)
             band = BAND_WIDTH * forecasts.deviation
             expected, lower, upper = (
@@ -122,12 +125,12 @@ class Bank:
                 health.check_fit(stretch, latest, self.state, self.members, report)
             latest.keep()
 
-    def _stretches(self, block: Block, report: Report) -> Iterator[Block]:
+    def _stretches(self, block: Block, report: Report, advising: bool) -> Iterator[Block]:
         """Unbroken runs of readings. Lanes that start afresh are reset as their run is reached."""
         for part in readings.readings(
             block, self.state, self._constants, self._spec.max_gap, self.members, report
         ):
-            part = self._modelling.forward(part, report)
+            part = self._modelling.forward(part, report, advising)
             cuts = sorted({0, part.shape[1], *np.flatnonzero(part["afresh"].any(axis=0)).tolist()})
             for start, end in pairwise(cuts):
                 if len(rows := part.lanes[part["afresh"][:, start]]):
@@ -148,6 +151,13 @@ class Bank:
             start = take_lanes(Forecaster(coefficients).start(), copies)
             each = Forecaster(take_lanes(coefficients, copies)).update(start, table)[1]
             forecasts = Forecasts(*(array[None, subgroup, place] for array in each))
+        elif self._pacing:
+            places = advice.grid_places(self._pacing, block, self.state)
+            grid = np.full((1, places[-1] + 1), np.nan)
+            grid[:, places] = x
+            state, each = Forecaster(coefficients).update(self._load("forecast", rows), grid)
+            forecasts = Forecasts(*(array[:, places] for array in each))
+            self._store("forecast", rows, state)
         else:
             state, forecasts = Forecaster(coefficients).update(self._load("forecast", rows), x)
             self._store("forecast", rows, state)
@@ -205,6 +215,8 @@ class Bank:
             )
             estimate = partial(self._estimator.estimate, part, recent=latest)
             self._alarms.update(part, self._constants["lane"][part.lanes], scorer, estimate, report)
+            if self._pacing:
+                advice.pace(self._pacing, part, self.state, self.members[rows[0]], report)
             if "near" in part:
                 self._warn_of_near_misses(part, report)
 

@@ -1,5 +1,6 @@
 """Monitors that handle their samples alike, from their first sample through learning to watching."""
 
+import math
 from collections.abc import Hashable, Iterable, Mapping
 from datetime import tzinfo
 from enum import IntEnum
@@ -9,6 +10,7 @@ import numpy as np
 
 from spcflow.core.baseline import Baseline
 from spcflow.core.errors import DataError, SpcflowError
+from spcflow.design.economics import LARGEST_SUBGROUP
 from spcflow.design.plan import Plan
 from spcflow.monitor import alarms, learning
 from spcflow.monitor.alarms import Alarms
@@ -18,6 +20,8 @@ from spcflow.monitor.intake import Intake
 from spcflow.monitor.learning import Selector, assemble
 from spcflow.monitor.member import Member
 from spcflow.monitor.report import Plot, Report
+from spcflow.monitor.routing import sample_columns
+from spcflow.monitor.subgrouping import Subgrouper
 from spcflow.monitor.table import Table, overlaid
 from spcflow.monitor.waiting import WaitingRoom
 from spcflow.spec.monitor import MonitorSpec
@@ -46,6 +50,10 @@ class Group:
         self.intake = Intake(spec, self.ledger, self.members)
         self.alarms = Alarms(self.ledger, self.members, spec.clear_after)
         self.selector = Selector(spec.baseline, zone)
+        self._subgrouper = None
+        if spec.costs and not spec.subgroup:
+            # The design chooses the subgroup's size, so subgroups are formed only once it is there.
+            self._subgrouper = Subgrouper(sample_columns(spec), self.ledger, LARGEST_SUBGROUP)
         self.banks: list[Bank] = []
         self._shared: dict[Hashable, int] = {}
         self.ready: list[tuple[Member, Baseline | None]] = []
@@ -57,6 +65,7 @@ class Group:
         baseline = self.spec.baseline
         phase = Phase.LEARNING if baseline and not baseline.path else Phase.DESIGNING
         row = self.intake.columns | alarms.COLUMNS | learning.COLUMNS | {"phase": int(phase), "backlog": 0}
+        row |= self._subgrouper.columns if self._subgrouper else {}
         member.lane = self.ledger.append(
             overlaid(row, saved) | {"serial": member.serial, "ticket": member.ticket}
         )
@@ -76,6 +85,14 @@ class Group:
         self._room.vacate(seat_of(member.serial, self.ledger["ticket"][member.lane]))
         self.ledger.put(member.lane, {"phase": phase, "backlog": 0, "ticket": member.ticket})
         self.changed = True
+
+    def interval(self, member: Member) -> float | None:
+        """The seconds until a monitor with variable intervals wants its next sample."""
+        bank, row = (self._places[key][member.lane] for key in ("bank", "row"))
+        if bank < 0 or member.plan is None or member.plan.pacing is None:
+            return None
+        interval = float(self.banks[bank].state["next_interval"][row])
+        return None if math.isnan(interval) else interval
 
     def fail(self, member: Member, error: str, report: Report) -> None:
         self.enter(member, Phase.FAILED)
@@ -110,7 +127,24 @@ class Group:
     def _wait(self, block: Block) -> None:
         self._room.add(seat_of(self.ledger["serial"][block.lanes], self.ledger["ticket"][block.lanes]), block)
 
+    def flush(self, report: Report) -> None:
+        """The source has ended, so whatever was held back is charted as it is."""
+        self.take(self.intake.flush(), report)
+        for block in self._subgrouper.flush() if self._subgrouper else ():
+            if self.ledger["phase"][block.lanes[0]] == Phase.WATCHING:
+                self._chart(block, report)
+
     def _watch(self, block: Block, report: Report) -> None:
+        if self._subgrouper is None:
+            self._chart(block, report)
+            return
+        for row, lane in enumerate(block.lanes.tolist()):
+            plan, after = self.members[lane].plan, int(self.ledger["baseline_end"][lane])
+            size = plan.sampling.subgroup if plan else None
+            for whole in self._subgrouper.complete(block.rows(slice(row, row + 1)), size, after):
+                self._chart(whole, report)
+
+    def _chart(self, block: Block, report: Report) -> None:
         for bank, part in block.by_lane(self._places["bank"][block.lanes]):
             plot = Plot(Block(self._places["row"][part.lanes], part.columns))
             self.changed_banks.add(bank)
@@ -181,7 +215,7 @@ class Group:
         count = int(np.count_nonzero(samples["index"] <= self.ledger["baseline_end"][member.lane]))
         samples["value"][:count][self.selector.excluded(samples, report.clock)[:count]] = np.nan
         block = Block(np.array([member.lane]), {key: column[None] for key, column in samples.items()})
-        if count:
+        if count and self._subgrouper is None:
             bank.prime(Block(self._places["row"][block.lanes], block.between(0, count).columns), report)
         if count < block.shape[1]:
             self._watch(block.between(count, block.shape[1]), report)

@@ -16,7 +16,7 @@ from spcflow.monitor.routing import sample_columns
 from spcflow.monitor.staleness import Staleness
 from spcflow.monitor.subgrouping import Subgrouper
 from spcflow.monitor.table import Table
-from spcflow.spec.monitor import MonitorSpec
+from spcflow.spec.monitor import MAX_SUBGROUP, MonitorSpec
 
 _COUNTERS = {"samples": 0, "missing": 0, "paused": 0, "is_paused": False, "time": math.nan, "value": math.nan}
 
@@ -44,7 +44,10 @@ class Intake:
         self._spec, self._ledger, self._members = spec, ledger, members
         kept = sample_columns(spec)
         self._resampler = Resampler(spec, spec.every, kept, ledger) if spec.every else None
-        self._subgrouper = Subgrouper(spec.subgroup, kept, ledger) if spec.subgroup else None
+        self._subgrouper = None
+        if spec.subgroup:
+            largest = (None if spec.subgroup.by else spec.subgroup.size) or MAX_SUBGROUP
+            self._subgrouper = Subgrouper(kept, ledger, largest, by_field=spec.subgroup.by is not None)
         self._staleness = Staleness(spec.stale_after, ledger, members) if spec.stale_after else None
         self._keeps_same_time = spec.same_time == "keep" or (
             spec.same_time is None and spec.subgroup is not None

@@ -33,6 +33,7 @@ class Fingerprints(NamedTuple):
         samples = {key: keys.pop(key) for key in _SAMPLE_KEYS & keys.keys()}
         running = {key: keys.pop(key) for key in _RUNNING_KEYS & keys.keys()}
         samples["inputs"] = spec.model.input_fields
+        running["designs_subgroups"] = spec.costs is not None
         return cls(_digest(samples), _digest(keys), _digest([samples, running]))
 
 

@@ -6,26 +6,30 @@ import numpy as np
 
 from spcflow.core.arrays import Bools, Floats
 from spcflow.core.errors import DataError
+from spcflow.core.model import Effects
 from spcflow.core.process import Counts
 from spcflow.design.plan import Plan
+from spcflow.monitor import advice
 from spcflow.monitor.block import Block
 from spcflow.monitor.member import Member
 from spcflow.monitor.report import Report
-from spcflow.monitor.table import Table
+from spcflow.monitor.table import Row, Table
 
 
 class Modelling:
-    """The transform, the seasonal and input terms, and the scaling of counts, for the lanes of one bank."""
+    """The transform, the season, inputs and advice, and the scaling of counts, for the lanes of one bank."""
 
     def __init__(self, plan: Plan, table: Table, members: Sequence[Member], live: bool) -> None:
         self._table, self._members, self._live = table, members, live
         self._transform, self._effects = plan.transform, plan.model.effects()
+        self._controller = plan.controller
         self._counts = plan.setting.process.counts
         start = self._effects.start() if self._effects else {}
         self._effect_keys = list(start)
-        self.columns = {"refused": 0} | {f"effects:{key}": array for key, array in start.items()}
+        self.columns: Row = {"refused": 0} | {f"effects:{key}": array for key, array in start.items()}
+        self.columns |= advice.CONTROLLER_COLUMNS if plan.controller else {}
 
-    def forward(self, block: Block, report: Report) -> Block:
+    def forward(self, block: Block, report: Report, advising: bool) -> Block:
         """With the column `modelled`, and those that `backward` needs."""
         x = block["value"]
         if self._counts:
@@ -35,8 +39,14 @@ class Modelling:
             outside = ~np.isfinite(x) & ~np.isnan(block["value"])
             self._refuse(block, outside, "is outside the range of the monitor's transform", report)
             x = np.where(outside, np.nan, x)
-        if not self._effects:
-            return block.plus(modelled=x)
+        effects = [self._explained(block, self._effects, report)] if self._effects else []
+        if self._controller and advising:
+            member = self._members[block.lanes[0]]
+            effects.append(advice.adjust(self._controller, block, self._table, member, report))
+        effect = np.sum(effects, axis=0)
+        return block.plus(modelled=x - effect, effect=effect) if effects else block.plus(modelled=x)
+
+    def _explained(self, block: Block, effects: Effects, report: Report) -> Floats:
         row = int(block.lanes[0])
         state = {key: self._table[f"effects:{key}"][row].copy() for key in self._effect_keys}
         inputs = {
@@ -45,15 +55,15 @@ class Modelling:
             if key.startswith("input:")
         }
         times = block["time"][0] if report.clock != "counter" else np.full(block.shape[1], np.nan)
-        state, effect = self._effects.update(state, block["index"][0], times, inputs)
+        state, effect = effects.update(state, block["index"][0], times, inputs)
         self._table.put(row, {f"effects:{key}": array for key, array in state.items()})
-        return block.plus(modelled=x - effect, effect=effect[None])
+        return effect[None]
 
     def backward(self, block: Block, y: Floats) -> Floats:
         if self._counts:
             sizes, rate = block.columns.get("size", 1.0), self._counts.rate
             return np.asarray(np.maximum(rate * sizes + (y - rate) * np.sqrt(sizes), 0.0))
-        y = y + block["effect"] if self._effects else y
+        y = y + block["effect"] if "effect" in block else y
         return self._transform.backward(y) if self._transform else y
 
     def _scale_counts(self, block: Block, counts: Counts, report: Report) -> Block:

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import UTC, tzinfo
 from functools import cache
 from typing import Any
@@ -36,7 +36,8 @@ class Station:
     Designing is slow, so it is the caller's job: `take_requests` says which monitors are ready, and their
     samples wait until `adopt` brings the plan. `save` gives the blobs that have changed; a station built
     from all of them carries on with every monitor whose own spec is the same. On a `live` source an
-    impossible sample is a warning; otherwise it fails its monitor.
+    impossible sample is a warning; otherwise it fails its monitor. Where several stations share a source,
+    `owns` says whether the monitor of a field and a value of `by` is this one's.
     """
 
     def __init__(
@@ -46,8 +47,9 @@ class Station:
         zone: tzinfo = UTC,
         saved: Mapping[str, bytes] | None = None,
         live: bool = False,
+        owns: Callable[[str, str | None], bool] | None = None,
     ) -> None:
-        self._registry, self._room = registry, WaitingRoom()
+        self._registry, self._room, self._owns = registry, WaitingRoom(), owns
         self._entries = {name: Entry(name, spec, Fingerprints.of(spec)) for name, spec in monitors.items()}
         alike: dict[str, list[Entry]] = {}
         for entry in self._entries.values():
@@ -112,13 +114,13 @@ class Station:
         report = self._report()
         for group in self._groups.values():
             if group.members:
-                group.take(group.intake.flush(), report)
+                group.flush(report)
             for member in group.members:
                 if group.phase(member) == Phase.LEARNING:
                     group.end_learning(member, report)
         found = {member.entry for member in self._members.values()}
         for entry in self._entries.values():
-            if entry not in found:
+            if entry not in found and not self._owns:
                 fields = ", ".join(entry.spec.watched(entry.name))
                 self._note(f"{entry.name}: no samples fit {fields}, so nothing was monitored.")
         return self._conclude(report)
@@ -167,6 +169,13 @@ class Station:
     def backlog(self) -> int:
         """Samples that wait for a design."""
         return sum(int(group.ledger["backlog"].sum()) for group in self._groups.values() if group.members)
+
+    def interval(self) -> float | None:
+        """Seconds to the next poll, if every monitor has variable intervals: others need an even spacing."""
+        if not all(entry.spec.intervals for entry in self._entries.values()):
+            return None
+        wishes = [self._group(member).interval(member) for member in list(self._members.values())]
+        return None if None in wishes else min(filter(None, wishes), default=None)
 
     def plan(self, name: str) -> Plan | None:
         return self._members[name].plan
@@ -228,6 +237,8 @@ class Station:
         name = entry.monitor_name(field, key)
         if name in self._members:
             return self._members[name].lane
+        if self._owns and not self._owns(field, key):
+            return -1
         if key is not None and self._keys[entry.name, field] >= entry.spec.max_keys:
             self._note(
                 f"{entry.name}: '{entry.spec.by}' has more than {entry.spec.max_keys} values, and the rest "

@@ -7,7 +7,6 @@ import numpy as np
 
 from spcflow.monitor.block import Block
 from spcflow.monitor.table import Table
-from spcflow.spec.monitor import MAX_SUBGROUP, SubgroupSpec
 
 
 class Subgrouper:
@@ -16,27 +15,27 @@ class Subgrouper:
     With `by`, the `subgroup` column comes in as a digest of that field, and a subgroup ends when it changes.
     """
 
-    def __init__(self, spec: SubgroupSpec, columns: dict[str, Any], ledger: Table) -> None:
-        self._ledger = ledger
-        self._by_field = spec.by is not None
-        self._width = spec.size if spec.size and spec.by is None else MAX_SUBGROUP
+    def __init__(self, columns: dict[str, Any], ledger: Table, largest: int, by_field: bool = False) -> None:
+        self._ledger, self._largest, self._by_field = ledger, largest, by_field
         self._kept = [*columns, "index"]
         self.columns: dict[str, Any] = {"subgroups": 0, "unfinished": 0}
         self.columns |= {
-            f"sub:{key}": np.full(self._width, value) for key, value in (columns | {"index": 0}).items()
+            f"sub:{key}": np.full(largest, value) for key, value in (columns | {"index": 0}).items()
         }
 
-    def complete(self, block: Block) -> Iterator[Block]:
+    def complete(self, block: Block, size: int | None = None, after: int = 0) -> Iterator[Block]:
+        """Subgroups of `size`, or else the largest, the first of which follows the index `after`."""
+        width = size or self._largest
         for row, lane in enumerate(block.lanes.tolist()):
             held = self._unfinished(lane)
             columns = {key: np.concatenate([held[key], block[key][row]]) for key in self._kept}
             # Counting by index keeps subgroups of a fixed size in step through gaps.
-            keys = columns["subgroup"] if self._by_field else (columns["index"] - 1) // self._width
+            keys = columns["subgroup"] if self._by_field else (columns["index"] - after - 1) // width
             places = np.arange(len(keys))
             opens = np.r_[True, keys[1:] != keys[:-1]]
-            opens |= (places - np.maximum.accumulate(places * opens)) % self._width == 0
+            opens |= (places - np.maximum.accumulate(places * opens)) % width == 0
             last = int(np.flatnonzero(opens)[-1])
-            full = len(keys) - last == self._width
+            full = len(keys) - last == width
             yield from self._release(lane, columns, opens, len(keys) if full else last)
 
     def flush(self) -> Iterator[Block]:

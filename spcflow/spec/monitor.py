@@ -8,11 +8,18 @@ from spcflow.core.chart import Chart
 from spcflow.core.event import Severity
 from spcflow.core.model import Model
 from spcflow.core.options import ByType, Duration, OneOrMore, Options
+from spcflow.spec.advice import AdjustSpec, CostsSpec, IntervalsSpec, ToleranceSpec
 from spcflow.spec.baseline import BaselineSpec
 from spcflow.spec.condition import Condition
 from spcflow.spec.design import DesignSpec
 
 MAX_SUBGROUP = 1000
+
+_RIVALS = {
+    "adjust": ("transform", "subgroup", "size", "intervals", "costs"),
+    "intervals": ("every", "subgroup", "size", "costs"),
+    "size": ("transform", "costs"),
+}
 
 
 class SubgroupSpec(Options):
@@ -64,6 +71,13 @@ class MonitorSpec(Options):
         None, union_mode="left_to_right", description="For counts: the sample's size, or the field with it."
     )
 
+    tolerance: ToleranceSpec | None = Field(None, description="Specification limits, for capability indices.")
+    adjust: AdjustSpec | None = Field(None, description="Advise on feedback adjustments.")
+    intervals: IntervalsSpec | None = Field(None, description="Vary the time between samples with the score.")
+    costs: CostsSpec | None = Field(
+        None, description="Choose the subgroup's size, its interval and the limit by cost, not by a target."
+    )
+
     after_signal: Literal["restart", "continue"] = Field(
         "restart", description="What a CUSUM does after a signal. Filters always carry on."
     )
@@ -98,6 +112,15 @@ class MonitorSpec(Options):
             raise ValueError("give 'field' or 'fields', not both")
         if self.every is None and "resample" in self.model_fields_set:
             raise ValueError("'resample' needs 'every', the spacing to resample to")
+        for key, rivals in _RIVALS.items():
+            clashes = [rival for rival in rivals if getattr(self, rival) is not None]
+            if getattr(self, key) is not None and clashes:
+                raise ValueError(f"'{key}' does not go with '{clashes[0]}'; remove one of them")
+        aims = self.design
+        if self.costs and (aims.arl0 or aims.false_alarm or aims.false_alarm_every or aims.guarantee):
+            raise ValueError(
+                "'costs' sets the false-alarm rate; remove the target and guarantee from 'design'"
+            )
         return self
 
     def watched(self, name: str) -> tuple[str, ...]:
