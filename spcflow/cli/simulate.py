@@ -20,23 +20,19 @@ from spcflow.spec.loader import load_spec
 from spcflow.spec.wording import complaints
 
 
-class Block(click.ParamType):
+def yaml_block(text: str) -> object:
     """A block of a spec, written on one line."""
-
-    name = "yaml"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> object:
-        try:
-            return yaml.load(value, yaml.BaseLoader)
-        except yaml.YAMLError:
-            self.fail("write it as in a spec, such as '{type: step, size: 2, at: 100}'", param, ctx)
+    try:
+        return yaml.load(text, yaml.BaseLoader)
+    except yaml.YAMLError:
+        raise click.BadParameter("write it as in a spec, such as '{type: step, size: 2, at: 100}'") from None
 
 
 @click.command()
 @click.argument("spec_path", metavar="[SPEC]", required=False, type=click.Path(path_type=Path))
 @click.option("--source", metavar="NAME", help="Which of the spec's simulated sources to write.")
-@click.option("--model", type=Block(), help="The process, such as '{type: arima, phi: 0.8}'.")
-@click.option("--shift", "shifts", type=Block(), multiple=True, help="An upset: '{at: 100, size: 2}'.")
+@click.option("--model", type=yaml_block, help="The process, such as '{type: arima, phi: 0.8}'.")
+@click.option("--shift", "shifts", type=yaml_block, multiple=True, help="An upset: '{at: 100, size: 2}'.")
 @click.option("--field", "fields", multiple=True, metavar="NAME", help="A column of independent samples.")
 @click.option("-n", "--samples", type=int, help="How many samples.")
 @click.option("--seed", type=int, help="Chooses the random numbers.")

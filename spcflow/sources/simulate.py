@@ -95,7 +95,7 @@ class Simulate(Source):
         if len(set(self.names)) < len(self.names):
             raise ValueError("a name is repeated in 'fields'; keep one")
         for upset in self.shifts:
-            if upset.field not in (None, *self.names):
+            if upset.field is not None and upset.field not in self.names:
                 raise ValueError(
                     f"no field is called '{upset.field}'. {did_you_mean(upset.field, self.names)}"
                 )

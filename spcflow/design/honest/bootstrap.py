@@ -43,7 +43,8 @@ class Bootstrap:
             self._missing = np.zeros(min(present, LONGEST_REFIT), dtype=bool)
         self._shrink = math.sqrt(np.sum(~self._missing) / present)
         # A fixed seed would give every design the same simulation error. Ranks do not depend on units.
-        self._random = np.random.default_rng(zlib.crc32(np.argsort(noise[:64], kind="stable").astype("<i8")))
+        order = np.argsort(noise[:64], kind="stable").astype("<i8")
+        self._random = np.random.default_rng(zlib.crc32(order.tobytes()))
 
         recent = residuals[-LONGEST_DRIFT:]
         sizes = np.abs(recent - recent.mean())

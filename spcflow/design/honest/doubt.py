@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import takewhile
 from statistics import NormalDist
 from typing import Protocol
 
@@ -12,8 +13,9 @@ import numpy as np
 from spcflow.core.arrays import Floats
 from spcflow.core.baseline import Baseline
 from spcflow.core.chart import Scorer
+from spcflow.core.errors import DesignError
 from spcflow.core.linear import memory_length
-from spcflow.core.run_length import RunLength
+from spcflow.core.run_length import GeometricTail, RunLength
 from spcflow.core.sampler import Replayed, Sampler
 from spcflow.core.shift import Shift
 from spcflow.design.brief import Brief
@@ -60,7 +62,8 @@ class FitDoubt:
         return float(np.quantile(self._needed, probability, method="weibull"))
 
     def chance(self, limit: float) -> float:
-        return float(np.sum(self._needed <= limit) + 0.5) / (len(self._needed) + 1)
+        count = len(self._needed)
+        return float(np.interp(limit, np.sort(self._needed), np.arange(1, count + 1) / (count + 1)))
 
     def arl(self, limit: float, probability: float) -> float:
         worth = float(np.quantile((limit - self._offset) / self._slope, probability, method="weibull"))
@@ -107,11 +110,17 @@ class RateDoubt:
         error = brief.setting.process.sigma / math.sqrt(np.nansum(sizes[np.isfinite(baseline.values)]))
         scores = (NormalDist().inv_cdf((rank + 1) / (self.WORLDS + 1)) for rank in range(self.WORLDS))
         self._steps = [Shift(size=score * error, unit="data") for score in scores]
+        self._known: dict[tuple[Shift, float], RunLength] = {}
 
-    def _runs(self, limit: float) -> list[RunLength]:
-        return [
-            run.value for run in replace(self._brief, shifts=tuple(self._steps)).shifted(self._scorer, limit)
-        ]
+    def _run(self, step: Shift, limit: float) -> RunLength:
+        if (step, limit) not in self._known:
+            try:
+                run = self._brief.calculator.run_length(self._brief.problem(self._scorer, step), limit).value
+            except DesignError:
+                # The designed limit was within reach, so this world's signals are too rare to simulate.
+                run = GeometricTail(np.ones(1), 0.0)
+            self._known[step, limit] = run
+        return self._known[step, limit]
 
     def limit(self, probability: float) -> float:
         probability = min(probability, self.WORLDS / (self.WORLDS + 1))
@@ -124,7 +133,14 @@ class RateDoubt:
         return high
 
     def chance(self, limit: float) -> float:
-        return sum(self._brief.target.excess(run) >= 0 for run in self._runs(limit)) / (self.WORLDS + 1)
+        """The ARL has one peak over the rate, so only worlds at either end can miss the target."""
+
+        def misses(step: Shift) -> bool:
+            return self._brief.target.excess(self._run(step, limit)) < 0
+
+        missed = sum(len(list(takewhile(misses, steps))) for steps in (self._steps, self._steps[::-1]))
+        return max(self.WORLDS - missed, 0) / (self.WORLDS + 1)
 
     def arl(self, limit: float, probability: float) -> float:
-        return float(np.quantile([run.arl for run in self._runs(limit)], probability, method="inverted_cdf"))
+        arls = [self._run(step, limit).arl for step in self._steps]
+        return float(np.quantile(arls, probability, method="inverted_cdf"))

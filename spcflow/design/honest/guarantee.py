@@ -79,7 +79,7 @@ def _notes(section: dict[str, Any], findings: list[str], reached: bool) -> list[
     if not reached:
         notes.append(
             "Warning: no useful limit gives the guarantee on this baseline, so the widest is used. Give a "
-            "longer or steadier baseline, or a chart with no fixed rules."
+            "longer or steadier baseline, or an integrated model if the process wanders."
         )
     elif section["shifted_arl"] > COSTLY * plain["shifted_arl"]:
         notes.append("The guarantee more than doubles the delay. A longer, steadier baseline would cut that.")

@@ -54,7 +54,7 @@ def _kurtosis_score(kurtosis: float, n: int) -> float:
     skew = 6 * (n * n - 5 * n + 2) / ((n + 7) * (n + 9))
     skew *= math.sqrt(6 * (n + 3) * (n + 5) / (n * (n - 2) * (n - 3)))
     a = 6 + 8 / skew * (2 / skew + math.sqrt(1 + 4 / skew**2))
-    root = ((1 - 2 / a) / max(1 + x * math.sqrt(2 / (a - 4)), 1e-9)) ** (1 / 3)
+    root = math.cbrt((1 - 2 / a) / max(1 + x * math.sqrt(2 / (a - 4)), 1e-9))
     return (1 - 2 / (9 * a) - root) / math.sqrt(2 / (9 * a))
 
 

@@ -12,7 +12,7 @@ TAPE = 2**22
 
 @lru_cache(maxsize=1)
 def _tape(seed: int) -> Floats:
-    return SeededNoise(seed).normal(np.arange(1), TAPE)[0]
+    return SeededNoise(seed).normal(np.arange(1), TAPE).ravel()
 
 
 def common_noise(seed: int, first_run: int, runs: int, of: int, offset: float) -> Replayed:

@@ -51,10 +51,10 @@ class Records:
 
 def clear_of_ties(limit: float, scores: Floats) -> float:
     """Halfway to the next higher score, so that rounding cannot tip a score that takes few values."""
-    higher = (
-        scores[(scores > limit + 1e-9 * abs(limit)) & np.isfinite(scores)] if math.isfinite(limit) else []
-    )
-    return (limit + float(np.min(higher))) / 2 if len(higher) else limit
+    if not math.isfinite(limit):
+        return limit
+    higher = scores[(scores > limit + 1e-9 * abs(limit)) & np.isfinite(scores)]
+    return (limit + float(higher.min())) / 2 if higher.size else limit
 
 
 class Race:

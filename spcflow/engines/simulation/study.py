@@ -152,7 +152,9 @@ class Study:
             )
         late = lengths[lengths > horizon // 4]
         signals = int(np.sum(late <= horizon))
-        if signals >= min(400, 4 * (len(late) - signals)):
+        # Subset simulation cannot shake counts, so for them a rougher figure must do.
+        enough = 20 if self.problem.setting.process.counts else 400
+        if signals >= min(enough, 4 * (len(late) - signals)):
             return signals / float(np.sum(np.minimum(late, horizon) - horizon // 4)), signals**-0.5
         window = self.steady_window(horizon * self.width)
         ladders = self.ladders(window, lambda level, _: level >= limit)
