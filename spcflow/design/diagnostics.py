@@ -46,10 +46,11 @@ def normality(residuals: Floats) -> dict[str, Any]:
     }
 
 
-def diagnose(fitted: Fitted) -> dict[str, Any]:
+def diagnose(fitted: Fitted, *, candidates: bool = True) -> dict[str, Any]:
     """A JSON document of a fit that has a baseline.
 
     `acf` and `pacf` are of the readings, outliers and all. They and `residual_acf` begin at lag 0.
+    The candidate orders take most of the time, and can be left out.
     """
     process, noise, residuals = fitted.model.process(), fitted.noise(), fitted.residuals()
     count, finite = int(np.isfinite(noise).sum()), residuals[np.isfinite(residuals)]
@@ -72,7 +73,7 @@ def diagnose(fitted: Fitted) -> dict[str, Any]:
         "normality": normality(finite),
         "candidates": [
             {"order": list(candidate.order), "bic": candidate.bic, "sigma": candidate.process.sigma}
-            for candidate in (shortlist(noise, keep=4) if count >= _FEWEST_FOR_ORDERS else ())
+            for candidate in (shortlist(noise, keep=4) if candidates and count >= _FEWEST_FOR_ORDERS else ())
         ],
         "notes": list(fitted.notes),
     }
