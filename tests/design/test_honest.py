@@ -109,6 +109,12 @@ def test_the_margin_shrinks_with_the_baseline_and_ignores_units():
     assert design(1e6 + 0.01 * normals(500), guarantee=0.9).plan.limit == pytest.approx(limits[1], rel=1e-3)
 
 
+def test_the_error_in_a_fitted_season_is_allowed_for():
+    seasonal = {"type": "iid", "season": {"period": 50, "harmonics": 10}}
+    plain, with_season = (design(normals(200), m, SHEWHART, guarantee=0.9) for m in ("iid", seasonal))
+    assert with_season.plan.limit / plain.plan.limit == pytest.approx((220 / 180) ** 0.5, rel=0.02)
+
+
 def test_a_hopeless_baseline_gets_a_warning_and_a_chart_that_still_sees():
     found = design(normals(50) + np.linspace(0, 4, 50), guarantee=0.9)
     assert found.plan.limit == pytest.approx(5 * 4.774, rel=0.001)

@@ -56,6 +56,9 @@ class Bootstrap:
         mean, deviation, root = float(residuals.mean()), float(residuals.std()), math.sqrt(len(residuals))
         self._bias = mean if abs(mean) * root > SURPRISING * deviation else 0.0
         self._scale = deviation if (deviation - 1) * root * math.sqrt(2) > SURPRISING else 1.0
+        # Seasons and inputs are not refitted. Akaike's final prediction error stands in for that.
+        share = min(_weights_fitted(fitted) / len(residuals), 0.5)
+        self._inflation = math.sqrt((1 + share) / (1 - share))
 
     def findings(self) -> Iterator[str]:
         """What the baseline's residuals do that the model says they should not."""
@@ -73,7 +76,7 @@ class Bootstrap:
         refit, law = self._refit()
         normals = self._random.standard_normal((runs, length))
         shocks = self._drifted(shocks_from(normals, self._truth.shocks))
-        shocks, gain = shocks.ravel(), 1.0
+        shocks, gain = self._inflation * shocks.ravel(), 1.0
         if self._leftover:
             response = self._leftover.draw(self._random)
             shocks, gain = np.convolve(shocks, response)[: len(shocks)], float(response.sum())
@@ -113,6 +116,20 @@ class Bootstrap:
             "the model cannot be fitted to baselines like this one, so its error cannot be gauged",
             cure="Use a longer baseline or a simpler model, or remove 'guarantee'.",
         )
+
+
+def _weights_fitted(fitted: Fitted) -> int:
+    """How many numbers were fitted for seasonal and input terms."""
+
+    def numbers(node: object) -> int:
+        children = node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
+        return isinstance(node, float) + sum(map(numbers, children))
+
+    if fitted.asked is None or fitted.model.effects() is None:
+        return 0
+    process = fitted.model.process()
+    own = len(process.phi) + len(process.theta) + 2
+    return max(numbers(fitted.model.block()) - numbers(fitted.asked.block()) - own, 0)
 
 
 def _is_comparable(refit: Process, fit: Process) -> bool:
