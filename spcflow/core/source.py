@@ -68,10 +68,9 @@ class Source(Plugin):
         """Whether the source waits for more data rather than end."""
         return True
 
-    @property
-    def has_history(self) -> bool:
-        """Whether past samples can be read again at will, with no effect on a running daemon."""
-        return not self.live
+    def past(self) -> Source | None:
+        """A finite source of the samples so far, if reading them has no effect on a running daemon."""
+        return None if self.live else self
 
     @abstractmethod
     def read(self, context: SourceContext) -> Iterator[Batch]:

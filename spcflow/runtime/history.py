@@ -1,7 +1,6 @@
 """Reads baselines out of sources and files, for monitors that are to be designed."""
 
 import math
-import threading
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
@@ -19,39 +18,18 @@ from spcflow.sources.files import source_for
 from spcflow.spec.monitor import MonitorSpec
 from spcflow.spec.root import Spec
 
-_LIVE_PATIENCE = 3.0
-"""Seconds without a batch after which a live source is taken to have given all its history."""
-
 
 def read_source(spec: Spec, name: str) -> Iterator[Batch]:
-    """A source's batches from its start, with the fields that its monitors want. Nothing is acknowledged."""
+    """A source's batches so far, with the fields that its monitors want. Nothing is acknowledged."""
     wanted = Station(spec.monitors_of(name), default_registry()).wanted
     return _read(spec.sources[name], name, wanted)
 
 
 def _read(source: Source, name: str, wanted: Wanted) -> Generator[Batch]:
-    context = SourceContext(name, wanted)
-    if not source.has_history:
-        cure = (
-            "Give a 'baseline: {path: ...}' or every parameter of the model, or let 'spcflow run' learn it."
-        )
+    if (past := source.past()) is None:
+        cure = "Give a 'baseline: {path: ...}' or the whole model, or let 'spcflow run' learn it."
         raise DataError(f"the source '{name}' is live, so it has no history to read", cure=cure)
-    batches = source.read(context)
-    try:
-        while (batch := _next(batches, context, source.live)) is not None:
-            yield batch
-    finally:
-        context.stop.set()
-
-
-def _next(batches: Iterator[Batch], context: SourceContext, live: bool) -> Batch | None:
-    timer = threading.Timer(_LIVE_PATIENCE, context.stop.set)
-    if live:
-        timer.start()
-    try:
-        return next((batch for batch in batches if batch.rows), None)
-    finally:
-        timer.cancel()
+    yield from (batch for batch in past.read(SourceContext(name, wanted)) if batch.rows)
 
 
 def baselines(spec: Spec) -> list[Request]:

@@ -34,9 +34,8 @@ class FileSource(TableOptions, _Located):
     def live(self) -> bool:
         return self.follow
 
-    @property
-    def has_history(self) -> bool:
-        return True
+    def past(self) -> Source:
+        return self.model_copy(update={"follow": False})
 
     def job(self, wanted: Wanted) -> Job:
         from spcflow.sources.files.datafile import Job

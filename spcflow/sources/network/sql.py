@@ -54,9 +54,8 @@ class Sql(Database, MessageSource):
     def live(self) -> bool:
         return self.follow
 
-    @property
-    def has_history(self) -> bool:
-        return True
+    def past(self) -> Self:
+        return self.model_copy(update={"follow": False})
 
     def read(self, context: SourceContext) -> Iterator[Batch]:
         from spcflow.sources.network.sql_poller import poll

@@ -79,8 +79,7 @@ class _Poller:
     def read(self) -> Iterator[Batch]:
         news = Gatherer()
         yield news.take()
-        # A command that keeps no state has come for the history, and does not wait for it.
-        lag = self._source.lag if self._source.follow and self._context.identity else 0
+        lag = self._source.lag if self._source.follow else 0
         for _ in polls(self._context, self._source.interval):
             if not self._look(lag) and self._has_gone_back():
                 name = self._rows.watermark
@@ -90,7 +89,6 @@ class _Poller:
             yield from self._pages()
             if not self._source.follow:
                 return
-            lag = self._source.lag
 
     def _look(self, lag: float) -> bool:
         """Whether there are rows at or past the watermark."""
