@@ -14,7 +14,7 @@ from spcflow.cli.common import json_option, print_json
 from spcflow.cli.designing import say
 from spcflow.cli.listing import print_table
 from spcflow.cli.settings import Settings, data_source, set_option
-from spcflow.cli.simulate import Block
+from spcflow.cli.simulate import yaml_block
 from spcflow.core.baseline import Baseline
 from spcflow.core.errors import DataError, Fault, InputError, SpecError
 from spcflow.core.names import printable
@@ -42,7 +42,7 @@ def _order(context: click.Context, parameter: click.Parameter, text: str | None)
 @click.argument("data", type=click.Path(path_type=Path))
 @click.option("--field", "fields", multiple=True, metavar="NAME", help="A column. May hold * and ?.")
 @click.option("--order", metavar="P,D,Q", callback=_order, help="Fit this ARIMA order.")
-@click.option("--model", type=Block(), help="As in a spec, such as ima or '{type: auto, season: 1d}'.")
+@click.option("--model", type=yaml_block, help="As in a spec, such as ima or '{type: auto, season: 1d}'.")
 @click.option("--first", type=click.IntRange(1), metavar="N", help="Take only the first N samples.")
 @click.option("--transform", type=click.Choice(["log", "sqrt", "boxcox"]), help="Model this function.")
 @click.option("--outliers/--no-outliers", default=None, help="Set aside all outliers and shifts, or none.")
