@@ -1,7 +1,7 @@
 """Reads baselines out of sources and files, for monitors that are to be designed."""
 
 import math
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
 
@@ -17,12 +17,6 @@ from spcflow.registry import default_registry
 from spcflow.sources.files import source_for
 from spcflow.spec.monitor import MonitorSpec
 from spcflow.spec.root import Spec
-
-
-def read_source(spec: Spec, name: str) -> Iterator[Batch]:
-    """A source's batches so far, with the fields that its monitors want. Nothing is acknowledged."""
-    wanted = Station(spec.monitors_of(name), default_registry()).wanted
-    return _read(spec.sources[name], name, wanted)
 
 
 def _read(source: Source, name: str, wanted: Wanted) -> Generator[Batch]:

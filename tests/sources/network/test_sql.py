@@ -112,7 +112,7 @@ def test_a_pattern_passes_over_the_key(database):
 
 def test_history_is_not_held_back(database):
     database.execute(INSERT, [(NOON, 1)])
-    with reading(sql(database, lag="1h"), "flow", identity="") as read:
+    with reading(sql(database, lag="1h").past(), "flow") as read:
         assert read.until("flow", 1) == [1]
 
 
