@@ -55,6 +55,16 @@ def test_mqtt(run):
         assert json.loads(alarms[0].payload)["index"] == 201
 
 
+def test_kafka(run):
+    with servers.Tansu() as broker:
+        for topic in ("plant", "spcflow-events"):
+            broker.create(topic)
+        broker.publish("plant", [{"ts": 1.7e9 + i, "bar": x} for i, x in enumerate(SAMPLES)], key="pump1")
+        with run("kafka", KAFKA_BROKERS=broker.address):
+            alarm = wait_until(lambda: broker.messages("spcflow-events"), 120)[0]
+    assert (alarm.key(), json.loads(alarm.value())["index"]) == (b"pressure/pump1/bar", 201)
+
+
 def test_sql(run):
     with servers.Postgres() as database:
         database.execute("CREATE TABLE lab (id bigserial PRIMARY KEY, taken_at timestamptz, viscosity real)")

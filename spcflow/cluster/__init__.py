@@ -1,0 +1,1 @@
+"""The same monitors on many machines: forwarders, Kafka, and workers on Quix Streams."""

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from spcflow.core import kafka
 from spcflow.core.batch import Batch
 from spcflow.core.messages import Gatherer, MessageReader, MessageSource, parse
 from spcflow.core.options import OneOrMore
-from spcflow.core.source import SourceContext
+from spcflow.core.source import Source, SourceContext
 
 _AT_ONCE = 5000
 _LOOK_EVERY = 30.0
@@ -32,9 +32,18 @@ class Kafka(kafka.Kafka, MessageSource):
         None, description="A topic for messages that cannot be read. Without one, they are only logged."
     )
 
+    _ends: bool = PrivateAttr(False)
+
     @property
-    def has_history(self) -> bool:
-        return self.start == "earliest"
+    def live(self) -> bool:
+        return not self._ends
+
+    def past(self) -> Source | None:
+        if self.start == "latest":
+            return None
+        past = self.model_copy(update={"dead_letter_topic": None})
+        past._ends = True
+        return past
 
     def read(self, context: SourceContext) -> Iterator[Batch]:
         return _Consumer(self, context).read()
@@ -49,7 +58,9 @@ class _Consumer:
         self._source, self._context = source, context
         # The library wants a group's name even so.
         settings = {"group.id": "spcflow", "enable.auto.commit": False, "auto.offset.reset": "earliest"}
-        self._client = kafka.Client(source, Consumer, settings | {"fetch.queue.backoff.ms": 100})
+        settings |= {"fetch.queue.backoff.ms": 100, "enable.partition.eof": not source.live}
+        self._client = kafka.Client(source, Consumer, settings)
+        self._ended: set[tuple[str, int]] = set()
         self._offsets: dict[str, dict[str, int]] = {
             topic: dict(offsets) for topic, offsets in (context.cursor or {}).items()
         }
@@ -65,6 +76,8 @@ class _Consumer:
                 due = time.monotonic() + _LOOK_EVERY
                 while time.monotonic() < due and not self._context.stop.is_set():
                     yield from self._poll()
+                    if self._ended == self._readers.keys():
+                        return
 
     def _assign(self) -> bool:
         """Take on the partitions that are new. Says if there were any."""
@@ -102,9 +115,13 @@ class _Consumer:
         self._client.check()
         by_partition = defaultdict(list)
         for message in messages:
-            if message.error():
-                raise self._client.outage(message.error().str())
-            by_partition[message.topic(), message.partition()].append(message)
+            place, error = (message.topic(), message.partition()), message.error()
+            if not error:
+                by_partition[place].append(message)
+            elif error.name() == "_PARTITION_EOF":
+                self._ended.add(place)
+            else:
+                raise self._client.outage(error.str())
         for (topic, number), some in by_partition.items():
             reader = self._readers[topic, number]
             self._set_aside([(message, reason) for message in some if (reason := _add(reader, message))])
@@ -115,8 +132,7 @@ class _Consumer:
         return gathered.take(cursor={topic: dict(offsets) for topic, offsets in self._offsets.items()})
 
     def _set_aside(self, unreadable: Sequence[tuple[Any, str]]) -> None:
-        # With no identity this is a passing command, which leaves no trace.
-        if unreadable and (topic := self._source.dead_letter_topic) and self._context.identity:
+        if unreadable and (topic := self._source.dead_letter_topic):
             with closing(kafka.Publisher(self._source)) as publisher:
                 publisher.publish(
                     kafka.dead_letter(topic, each.value(), each.key(), kafka.origin_of(each), reason)

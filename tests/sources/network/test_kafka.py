@@ -1,7 +1,7 @@
 import pytest
 
 from spcflow.testing.sources import check_source
-from tests.servers import Tansu
+from tests.servers import HOST, Certificates, Collector, Tansu, wait_until
 from tests.sources.network.helpers import expect_outage, notes, nulls, reading, source, times
 
 
@@ -63,6 +63,33 @@ def test_an_outage_and_a_topic_made_anew(broker):
     assert "no longer has offset 3" in notes(read)
 
 
+def test_its_past_ends_at_the_present_offsets(broker):
+    broker.publish("plant", [1, 2], key="flow")
+    with reading(kafka(broker).past(), "flow") as read:
+        while read.next():
+            pass
+    assert read.values("flow") == [1, 2]
+    assert kafka(broker, start="latest").past() is None
+
+
 def test_a_missing_topic_is_named(broker):
     with reading(kafka(broker, topic="plnt"), "flow") as read:
         expect_outage(read, "topic 'plnt'")
+
+
+def test_a_refused_login_is_explained_and_its_password_is_not_shown():
+    login = {"username": "nobody", "password": "hunter2", "mechanism": "scram-sha-512", "timeout": "2s"}
+    with Tansu("--authentication") as broker, reading(plugin := kafka(broker, **login), "flow") as read:
+        assert "hunter2" not in expect_outage(read, "SCRAM authentication failed") + str(plugin.block())
+
+
+def test_tls_speaks_only_to_a_server_that_it_trusts(tmp_path):
+    certificates = Certificates(tmp_path)
+    with Collector(certificates) as server:
+        options = {"brokers": f"{HOST}:{server.port}", "topic": "plant", "timeout": "2s"}
+        with reading(source("kafka", tls=True, **options), "flow") as read:
+            expect_outage(read, "certificate verify failed")
+        assert not server.received
+        own = {"ca": certificates.ca, "cert": certificates.cert, "key": certificates.key}
+        with reading(source("kafka", tls=own, **options), "flow"):
+            assert wait_until(lambda: b"spcflow" in server.received)

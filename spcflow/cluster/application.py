@@ -1,0 +1,131 @@
+"""A worker as a Quix Streams application, beside the couriers of its sinks.
+
+Kafka's consumer group decides which partitions it has. Quix commits their offsets after their events and
+state, and restores the state from the changelog topic. A message that was not committed is taken again, and
+gives the same events with the same ids.
+"""
+
+import time
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from confluent_kafka import KafkaException
+from quixstreams import Application, message_context
+from quixstreams.checkpointing.exceptions import (
+    CheckpointConsumerCommitError,
+    CheckpointProducerTimeout,
+    InvalidStoredOffset,
+)
+from quixstreams.exceptions import QuixException
+from quixstreams.kafka.exceptions import KafkaConsumerException, KafkaProducerDeliveryError
+from quixstreams.state.rocksdb import RocksDBOptions
+
+from spcflow.cluster.delivery import AlarmQueue
+from spcflow.cluster.ticker import Ticker
+from spcflow.cluster.topics import cluster_of, ensure_topics
+from spcflow.cluster.worker import Worker
+from spcflow.core.errors import SpcflowError, UnavailableError
+from spcflow.core.kafka import PRODUCING
+from spcflow.core.sink import SinkContext
+from spcflow.runtime.controls import Controls, signals
+from spcflow.runtime.courier import Courier
+from spcflow.runtime.designer import Designer
+from spcflow.runtime.store.lock import locked
+from spcflow.runtime.tasks import GRACE, Task, explain, halt, log
+from spcflow.spec.cluster import ClusterSpec
+from spcflow.spec.root import Spec
+
+COMMIT_EVERY = 5.0
+_PASSING = (
+    CheckpointConsumerCommitError,
+    CheckpointProducerTimeout,
+    InvalidStoredOffset,
+    KafkaConsumerException,
+    KafkaException,
+    KafkaProducerDeliveryError,
+)
+"""What an outage brings, or a group that has moved on without us."""
+_RETRY_AFTER = 2.0
+
+
+def work(spec: Spec, folder: Path, controls: Controls) -> None:
+    """Run until stopped. `folder` holds a cache of the state."""
+    cluster = cluster_of(spec)
+    with locked(folder), closing(Designer(lambda: None)) as designer:
+        worker = Worker(spec, designer)
+        ticker = Ticker(spec, lambda: list(worker.held))
+        queues = {name: AlarmQueue(spec, name) for name in spec.sinks}
+        couriers = [Courier(sink, SinkContext(name), queues[name]) for name, sink in spec.sinks.items()]
+        with suppress(UnavailableError):
+            ensure_topics(spec)  # To report a fault in the spec as one. The ticker waits for Kafka.
+        try:
+            ticker.start()
+            while ticker.health.state != "up" and not controls.stop:
+                ticker.check()
+                time.sleep(0.05)
+            for courier in couriers:
+                courier.start()
+            while not controls.stop:
+                _consume(cluster, folder, worker, [ticker, *couriers, *designer.workers], controls)
+        finally:
+            halt([ticker, *couriers], GRACE)
+            for courier in couriers:
+                if courier.join(0):
+                    queues[courier.name].close()
+
+
+def _consume(
+    cluster: ClusterSpec, folder: Path, worker: Worker, tasks: Sequence[Task], controls: Controls
+) -> None:
+    """Until a stop, or until a checkpoint fails. All is then as after a crash."""
+    try:
+        app = _Application(cluster, folder, controls)
+        frame = app.dataframe(app.topic(cluster.samples_topic, value_deserializer="bytes"))
+
+        def process(value: bytes | None, key: bytes | None, _time: int, _headers: Any, state: Any) -> None:
+            for task in tasks:
+                task.check()
+            place = message_context()
+            for message in worker.process(place.partition, place.offset, key, value, state):
+                frame.processing_context.producer.produce(
+                    message.topic, message.value, message.key, message.headers
+                )
+            if controls.stop:
+                app.stop()
+
+        frame.update(process, stateful=True, metadata=True)
+        log.info("joining the group '%s' on %s", cluster.name, cluster.place)
+        # Quix sets its own handlers for signals, and this block puts ours back.
+        with signals():
+            app.run()
+    except _PASSING as error:
+        log.warning("%s: %s. Going back to the last checkpoint", cluster.place, explain(error))
+        time.sleep(_RETRY_AFTER)
+    except QuixException as error:
+        cause = f": {error.__cause__}" if error.__cause__ else ""
+        raise SpcflowError(f"{cluster.place}: {explain(error)}{cause}") from error
+
+
+class _Application(Application):  # type: ignore[misc]
+    def __init__(self, cluster: ClusterSpec, folder: Path, controls: Controls) -> None:
+        self._controls = controls
+        super().__init__(
+            ",".join(cluster.brokers),
+            consumer_group=cluster.name,
+            auto_offset_reset="earliest",
+            commit_interval=COMMIT_EVERY,
+            consumer_extra_config=cluster.settings(),
+            producer_extra_config=cluster.settings(PRODUCING),
+            state_dir=folder,
+            # The stations are in memory, so RocksDB is hardly ever read.
+            rocksdb_options=RocksDBOptions(write_buffer_size=4 << 20, block_cache_size=8 << 20),
+            consumer_poll_timeout=0.2,
+            loglevel=None,
+            broker_availability_timeout=0,
+        )
+
+    def stop(self, fail: bool = False) -> None:
+        self._controls.stop |= not fail
+        super().stop(fail)

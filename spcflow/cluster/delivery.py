@@ -1,0 +1,176 @@
+"""From the alarm topic to a sink. Each sink has its own consumer group, so that none delays another."""
+
+import json
+import time
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from typing import Any, NamedTuple
+
+from spcflow.cluster.topics import cluster_of
+from spcflow.core.errors import UnavailableError
+from spcflow.core.event import Event
+from spcflow.core.kafka import Client, Publisher, dead_letter, origin_of
+from spcflow.runtime.store.outbox import ENDINGS
+from spcflow.runtime.tasks import log
+from spcflow.spec.root import Spec
+
+REMEMBERED = 10_000
+"""Events of each partition that are known if they come again."""
+_AT_ONCE = 500
+_OURS_FOR = 120.0
+"""Seconds with no poll, as when the sink is down, after which the group may have given our events away."""
+
+
+class _Letter(NamedTuple):
+    event: Event
+    message: Any
+
+
+class _Partition:
+    """Events before `committed` were delivered already, and are read only to be remembered."""
+
+    def __init__(self, committed: int) -> None:
+        self.committed = self.read = committed
+        self.seen: dict[str, None] = {}
+        self.open: dict[str, Event] = {}
+
+    def is_new(self, event: Event) -> bool:
+        if event.id in self.seen:
+            return False
+        self.seen[event.id] = None
+        if len(self.seen) > 2 * REMEMBERED:
+            self.seen = dict.fromkeys(list(self.seen)[REMEMBERED:])
+        return True
+
+    def delivered(self, event: Event) -> None:
+        if event.type in ENDINGS:
+            self.open[event.id] = event
+        self.open.pop(event.ends or "", None)
+
+
+class AlarmQueue:
+    """A courier's queue. It drops the repeats that a worker's death puts in the topic."""
+
+    def __init__(self, spec: Spec, sink: str) -> None:
+        self._spec, self._sink, self._cluster = spec, sink, cluster_of(spec)
+        self._client: Client | None = None
+        self._partitions: dict[int, _Partition] = {}
+        self._letters: list[_Letter] = []
+        self._needs_open_alarms = False
+        self._polled = 0.0
+
+    def waiting(self, most: int) -> list[Event]:
+        if time.monotonic() > self._polled + _OURS_FOR:
+            self.close()
+        if self._client is None:
+            # Partitions come only with a poll, and by the first one the courier has asked for `active`.
+            self._client, self._polled = self._subscribe(), time.monotonic()
+        elif not self._letters:
+            try:
+                self._fetch(self._client)
+            except UnavailableError:
+                self.close()
+                raise
+        return [letter.event for letter in self._letters[:most]]
+
+    def settle(self, events: Sequence[Event], refusal: str | None = None) -> None:
+        settled = self._letters[: len(events)]
+        if refusal is not None:
+            self._set_aside([letter.message for letter in settled], f"sink '{self._sink}': {refusal}")
+        del self._letters[: len(events)]
+        for event, message in settled if refusal is None else ():
+            self._partitions[message.partition()].delivered(event)
+        self._commit()
+
+    def active(self) -> list[Event]:
+        self._needs_open_alarms = True
+        return [event for partition in self._partitions.values() for event in partition.open.values()]
+
+    def close(self) -> None:
+        client, self._client = self._client, None
+        if client is not None:
+            client.raw.close()
+        self._revoked()
+
+    def _subscribe(self) -> Client:
+        from confluent_kafka import Consumer
+
+        settings = {
+            "group.id": f"{self._cluster.name}-sink-{self._sink}",
+            "enable.auto.commit": False,
+            "auto.offset.reset": "earliest",
+        }
+        client = Client(self._cluster, Consumer, settings)
+        client.raw.subscribe([self._cluster.alarms_topic], self._assigned, self._revoked)
+        return client
+
+    def _assigned(self, consumer: Any, places: list[Any]) -> None:
+        """Go back far enough to know the repeats and, for a sink that must repeat them, the open alarms."""
+        timeout = self._cluster.timeout
+        places = consumer.committed(places, timeout=timeout) if places else []
+        for place in places:
+            first = consumer.get_watermark_offsets(place, timeout=timeout)[0]
+            self._partitions[place.partition] = _Partition(max(place.offset, first))
+            place.offset = first if self._needs_open_alarms else max(place.offset - REMEMBERED, first)
+        consumer.assign(places)
+
+    def _revoked(self, *_: object) -> None:
+        self._partitions, self._letters = {}, []
+
+    def _fetch(self, client: Client) -> None:
+        """Read until something is to be delivered, or there is no more."""
+        while not self._letters:
+            self._polled = time.monotonic()
+            # One at a time, as a rebalance inside `consume` would leave us messages that are no longer ours.
+            for _ in range(_AT_ONCE):
+                with client.asking() as consumer:
+                    message = consumer.poll(0)
+                if message is None:
+                    client.check()
+                    return self._commit()
+                if message.error():
+                    raise client.outage(message.error().str())
+                self._sort(message)
+        return None
+
+    def _sort(self, message: Any) -> None:
+        partition = self._partitions[message.partition()]
+        is_past = message.offset() < partition.committed
+        try:
+            event = Event.from_json(json.loads(message.value()))
+            is_ours = partition.is_new(event) and self._sink in self._spec.sinks_for(event)
+        except (ValueError, TypeError, AttributeError, RecursionError):
+            is_ours = False
+            if not is_past:
+                log.warning("the message %s is not an event", origin_of(message))
+                self._set_aside([message], f"sink '{self._sink}': it is not an event")
+        if is_ours and is_past:
+            partition.delivered(event)
+        elif is_ours:
+            self._letters.append(_Letter(event, message))
+        partition.read = max(partition.read, message.offset() + 1)
+
+    def _set_aside(self, messages: Sequence[Any], reason: str) -> None:
+        topic = self._cluster.dead_letter_topic
+        with closing(Publisher(self._cluster)) as publisher:
+            publisher.publish(
+                dead_letter(topic, each.value(), each.key(), origin_of(each), reason) for each in messages
+            )
+
+    def _commit(self) -> None:
+        """Up to the first event of each partition that still waits."""
+        from confluent_kafka import KafkaException, TopicPartition
+
+        done = {number: partition.read for number, partition in self._partitions.items()}
+        done |= {letter.message.partition(): letter.message.offset() for letter in reversed(self._letters)}
+        places = [
+            TopicPartition(self._cluster.alarms_topic, number, offset)
+            for number, offset in done.items()
+            if offset > self._partitions[number].committed
+        ]
+        if places and self._client:
+            # If it fails, the next one makes up for it, or the partition's next owner sends a repeat.
+            with suppress(KafkaException):
+                self._client.raw.commit(offsets=places, asynchronous=False)
+                for place in places:
+                    self._partitions[place.partition].committed = place.offset

@@ -1,0 +1,89 @@
+"""What a worker does with each message of the samples topic."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from spcflow.cluster.pages import Pages
+from spcflow.cluster.parcel import TICK, Parcel, key_of
+from spcflow.cluster.share import Share
+from spcflow.cluster.topics import cluster_of
+from spcflow.core.kafka import Message, dead_letter
+from spcflow.runtime.designer import Designer
+from spcflow.runtime.observer import Notes
+from spcflow.runtime.sources import watched_sources
+from spcflow.sinks.kafka import as_message
+from spcflow.spec.root import Spec
+
+FORGET_AFTER = 60.0
+"""Seconds with no message, after which a partition is taken to be another worker's."""
+
+
+@dataclass
+class _Held:
+    """A partition that this worker has, or had lately."""
+
+    share: Share
+    pages: Pages
+    heard: float = 0.0
+
+
+class Worker:
+    """Keeps each partition's stations in memory, for as long as they agree with its state."""
+
+    def __init__(self, spec: Spec, designer: Designer) -> None:
+        self.held: dict[int, _Held] = {}
+        self._spec, self._cluster, self._designer = spec, cluster_of(spec), designer
+        self._sources = watched_sources(spec)
+        self._notes = Notes(self._cluster.samples_topic)
+
+    def process(
+        self, partition: int, offset: int, key: bytes | None, value: bytes | None, state: Any
+    ) -> list[Message]:
+        """Change the `state` of the message's key, and return the messages that follow from it."""
+        cluster = self._cluster
+        try:
+            parcel = self._read(partition, key, value)
+        except ValueError as error:
+            self._notes.add([f"a message went to the topic '{cluster.dead_letter_topic}': {error}"])
+            origin = f"{cluster.samples_topic}/{partition}/{offset}"
+            return [dead_letter(cluster.dead_letter_topic, value, key, origin, str(error))]
+        held = self._hold(partition, state)
+        if parcel:
+            held.share.take(parcel)
+        else:
+            held.share.keep_time()
+            self._forget()
+        events, blobs = held.share.conclude()
+        if blobs:
+            held.pages.save(state, blobs)
+        return [as_message(cluster.alarms_topic, event) for event in events]
+
+    def _read(self, partition: int, key: bytes | None, value: bytes | None) -> Parcel | None:
+        """None for a tick. Raises `ValueError` with the reason."""
+        parcel = None if value == TICK else Parcel.decode(value or b"")
+        if key != key_of(partition):
+            raise ValueError("its key is not its partition's number")
+        if parcel and parcel.source not in self._sources:
+            raise ValueError(f"no monitor of this worker's spec reads the source '{parcel.source}'")
+        return parcel
+
+    def _hold(self, partition: int, state: Any) -> _Held:
+        held = self.held.get(partition)
+        if held is None or not held.pages.is_current(state):
+            if held:
+                held.share.retired = True
+            pages = Pages()
+            saved = pages.load(state)
+            # A worker that died may have left part of a checkpoint in the changelog. Quix passes over that
+            # only until the offsets have moved on, so every page is written again after it.
+            pages.save(state, saved)
+            held = self.held[partition] = _Held(Share(self._spec, partition, saved, self._designer), pages)
+        held.heard = time.monotonic()
+        return held
+
+    def _forget(self) -> None:
+        """Free the partitions that have gone to others. One that has not is simply loaded again."""
+        for partition, held in list(self.held.items()):
+            if time.monotonic() > held.heard + FORGET_AFTER:
+                self.held.pop(partition).share.retired = True
