@@ -6,14 +6,15 @@ import logging
 import os
 import sys
 import tempfile
-from contextlib import ExitStack, redirect_stdout
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from spcflow.cli.common import json_option, spec_argument
-from spcflow.core.errors import InputError
+from spcflow.core.errors import InputError, SpcflowError
 from spcflow.runtime.controls import Controls, signals
 
 if TYPE_CHECKING:
@@ -61,6 +62,8 @@ def command(
         from spcflow.spec.loader import load_spec
         from spcflow.spec.service import default_state
 
+        if log_format == "json":
+            stack.enter_context(_errors_logged(context))
         spec = load_spec(spec_path)
         live = any(source.live for source in watched_sources(spec).values())
         listener, stay = _listener(spec, http), watch or http is not None
@@ -81,6 +84,20 @@ def command(
                 spec, result = _run_daemon(spec, folder, listener, progress, controls, watch, stay)
         code = run_summary.close(spec, result, progress, as_json=as_json, as_log=log_format == "json")
     context.exit(0 if result.stopped and (live or stay) else code)
+
+
+@contextmanager
+def _errors_logged(context: click.Context) -> Iterator[None]:
+    """The last line of a JSON log is the one that matters most, so it must be JSON too."""
+    from spcflow.runtime.logs import logging_to_stderr
+    from spcflow.runtime.tasks import explain, log
+
+    try:
+        yield
+    except Exception as error:
+        with logging_to_stderr(logging.ERROR, as_json=True):
+            log.critical("%s", explain(error), exc_info=context.meta.get("debug"))
+        context.exit(error.exit_code if isinstance(error, SpcflowError) else 1)
 
 
 def _listener(spec: Spec, address: str | None) -> Listener | None:

@@ -10,6 +10,7 @@ from spcflow.cli.common import print_json
 from spcflow.cli.listing import counted, print_table
 from spcflow.cli.run_progress import Progress
 from spcflow.core.errors import InputError
+from spcflow.core.event import Event
 from spcflow.core.names import printable
 from spcflow.monitor.outcome import Summary
 from spcflow.runtime.observer import Result
@@ -27,20 +28,32 @@ def close(spec: Spec, result: Result, tally: Progress, *, as_json: bool, as_log:
         print_json({"monitors": {name: asdict(summary) for name, summary in summaries.items()}})
     if as_log:
         log.info("%s", _totals(result, tally))
-    elif any(summary.samples for summary in summaries.values()) and not as_json:
+    elif not as_json and (any(summary.samples for summary in summaries.values()) or result.stopped):
         _print_summary(spec, result, tally)
-    errors = {name: summary.error for name, summary in summaries.items() if summary.error}
-    if not result.stopped and not result.errors:
-        started = {spec.entry_of(name) for name in summaries}
-        unused = [name for name, entry in spec.monitors.items() if entry.source and name not in started]
-        errors |= dict.fromkeys(unused, "nothing was monitored. 'spcflow validate' checks the fields' names.")
-    faults = [
-        f"{spec.locate(names[0], InputError(error))}{_likewise(names)}"
-        for error, names in _by_text(errors).items()
-    ]
+    faults = _faults(spec, result)
     for fault in [*_first(faults, MOST_ROWS, "fault"), *map(str, result.errors)]:
-        log.error("%s", fault) if as_log else click.echo(printable(fault), err=True)
-    return max([2 if errors else 0, *(error.exit_code for error in result.errors)])
+        if as_log:
+            log.error("%s", fault)
+        else:
+            click.echo(printable(fault), err=True)
+    return max([2 if faults else 0, *(error.exit_code for error in result.errors)])
+
+
+def _faults(spec: Spec, result: Result) -> list[str]:
+    """Each failed monitor at its line. Those of one entry that failed alike are told together."""
+    alike = defaultdict(list)
+    for name, summary in result.summaries.items():
+        alike[spec.entry_of(name), summary.error].append(name)
+    if not result.stopped and not result.errors:
+        started = {entry for entry, _ in alike}
+        for entry, monitor in spec.monitors.items():
+            if monitor.source and entry not in started:
+                alike[entry, "nothing was monitored. 'spcflow validate' checks the fields' names."] = [entry]
+    return [
+        f"{spec.locate(names[0], InputError(error))}{_likewise(names)}"
+        for (_, error), names in alike.items()
+        if error
+    ]
 
 
 def _print_summary(spec: Spec, result: Result, tally: Progress) -> None:
@@ -60,7 +73,7 @@ def _print_summary(spec: Spec, result: Result, tally: Progress) -> None:
     if remarks := list(_remarks(summaries, tally)):
         lines += ["", *_first(remarks, MOST_REMARKS, "note")]
     lines += ["", _totals(result, tally)]
-    if not tally.rows.total():
+    if not tally.rows.total() and not result.stopped:
         lines.append("All of that is from earlier runs: the state had already seen every sample.")
     for line in lines:
         click.echo(printable(line), err=stderr)
@@ -69,11 +82,6 @@ def _print_summary(spec: Spec, result: Result, tally: Progress) -> None:
 def _row(name: str, summary: Summary, tally: Progress) -> dict[str, object]:
     # The counts go back to the monitor's start, so after a restart its first alarm is not known here.
     first = tally.first_alarms.get(name) if tally.raised[name] == summary.alarms else None
-    when = (
-        f"sample {first.index}"
-        if first and first.time is None
-        else first and str(first.time).replace("T", " ")
-    )
     return {
         "monitor": name,
         "status": summary.status,
@@ -81,8 +89,13 @@ def _row(name: str, summary: Summary, tally: Progress) -> dict[str, object]:
         "missing": summary.missing,
         "signals": summary.signals,
         "alarms": summary.alarms,
-        "first alarm": first and f"{when} {first.direction or ''}".strip(),
+        "first alarm": first and _when_and_where(first),
     }
+
+
+def _when_and_where(alarm: Event) -> str:
+    when = f"sample {alarm.index}" if alarm.time is None else str(alarm.time).replace("T", " ")
+    return f"{when} {alarm.direction or ''}".strip()
 
 
 def _rest(summaries: list[Summary]) -> str:

@@ -1,6 +1,5 @@
 """How a run is told to stop or to reload: by signals, and by changes to its spec."""
 
-import os
 import signal
 import threading
 import time
@@ -23,12 +22,12 @@ class Controls:
 
 @contextmanager
 def signals() -> Iterator[Controls]:
-    """SIGTERM and SIGINT stop, and SIGHUP reloads. A second Ctrl-C ends the process at once."""
+    """SIGTERM and SIGINT stop, and SIGHUP reloads. A second Ctrl-C waits for nothing."""
     controls = Controls()
 
     def handle(number: int, _: FrameType | None) -> None:
         if number == signal.SIGINT and controls.stop:
-            os._exit(1)
+            raise KeyboardInterrupt
         if number in (signal.SIGINT, signal.SIGTERM):
             controls.stop = True
         else:

@@ -73,3 +73,10 @@ def test_a_port_that_is_taken_is_an_error(site):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         result = spcflow("run", site.spec, "--http", taken.getsockname()[1])
     assert (result.exit_code, "cannot listen" in result.stderr) == (1, True)
+
+
+def test_a_json_log_ends_in_json_even_when_the_run_cannot_start(site):
+    site.write(retention="long")
+    result = spcflow("run", site.spec, "--log-format", "json")
+    line = json.loads(result.stderr)
+    assert (result.exit_code, line["level"], "retention" in line["message"]) == (2, "critical", True)
