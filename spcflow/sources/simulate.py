@@ -119,9 +119,22 @@ class Simulate(Source):
     def live(self) -> bool:
         return math.isinf(self._total)
 
-    @property
-    def has_history(self) -> bool:
-        return not self.live or bool(self.history or self.start)
+    def past(self) -> Source | None:
+        if not (self.realtime and self.interval):
+            return self
+        start = self._first_time()
+        due = self.samples or math.floor((time.time() - start) / self.interval) + 1
+        changes = {
+            "realtime": False,
+            "history": 0,
+            "samples": due,
+            "start": datetime.fromtimestamp(start, UTC),
+        }
+        return (
+            self.model_copy(update=changes)
+            if due > 0 and (self.samples or self.history or self.start)
+            else None
+        )
 
     def fields(self) -> Sequence[str]:
         return self.names

@@ -122,6 +122,15 @@ def test_a_spike_that_is_missed_leaves_the_rare_in_control_tail():
     assert agrees(run, 1 + 0.5 / (2 * norm.sf(5)))
 
 
+def test_the_few_runs_that_miss_a_large_spike_are_not_overlooked():
+    missed = norm.cdf(2.5 - 5.8)
+    for seed in range(5):
+        run = Simulation(precision=0.02, seed=seed).run_length(
+            problem(SHEWHART, Shift(type="spike", size=5.8)), 2.5
+        )
+        assert agrees(run, 1 + missed / (2 * norm.sf(2.5)))
+
+
 def test_a_tiny_chance_in_a_short_stretch():
     limit = RARE.find_limit(problem(SHEWHART), Target(1e-6, within=10))
     assert limit == pytest.approx(norm.isf(5e-8), abs=0.04)

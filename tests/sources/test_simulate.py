@@ -63,6 +63,8 @@ def test_in_real_time_history_comes_at_once_and_no_sample_comes_early():
     simulated, context = source(interval="20ms", realtime=True, history=500), SourceContext("s")
     batches, received = simulated.read(context), []
     assert simulated.live
+    assert not simulated.past().live
+    assert values(simulated.past()).size > 500
     assert next(batches).rows == 0
     for batch in islice(batches, 3):
         assert batch.times[-1] <= time.time()

@@ -97,8 +97,9 @@ class Study:
         return Records.join(self.blocks(block, first_run, runs))
 
     def runs_needed(self, lengths: Ints, work_per_run: float) -> int:
-        # Where nearly all runs end at once, a small sample hides the few that last.
-        wanted = max(float(lengths.std() / lengths.mean()) ** 2, 0.1) / self.precision**2
+        mean = float(lengths.mean())
+        # Where nearly all runs end at once, a small sample hides the few that last. But such runs are cheap.
+        wanted = max((lengths.std() / mean / self.precision) ** 2, min(10 / self.precision**2, 3e5) / mean)
         return int(min(1.02 * wanted, self.budget / work_per_run, MOST_RUNS))
 
     def on_tape(self, runs: float, points: float) -> Study:
