@@ -86,6 +86,11 @@ class Chain(ABC):
         """The move under noise `N(mean, scale^2)`: on the grid, or at the given point of the opening."""
 
     @property
+    def entries(self) -> int:
+        """About how many numbers a transition holds."""
+        return self.size**2
+
+    @property
     def step_work(self) -> float:
         """The `Job.work` of making and applying a transition."""
         return 6.0 * self.size**2

@@ -43,13 +43,8 @@ class Integral(GridEngine):
         return Line(chart, limit, drive, Nodes, level, self.tolerance)
 
     def excess(self, job: Job, limit: float, level: int, target: Target) -> float:
-        from spcflow.engines.exact.sums import in_control_arl
+        from spcflow.engines.exact.short_cut import in_control_arl
 
-        chart, drive = job.chart, job.drive
-        plain = drive.centred and drive.scale == 1 and not job.steady and target.within is None
-        arl = (
-            in_control_arl(chart, limit, level, self.tolerance)
-            if plain and isinstance(chart, Cusum)
-            else None
-        )
-        return math.log(arl / target.value) if arl else super().excess(job, limit, level, target)
+        plain = job.drive.centred and job.drive.scale == 1 and not job.steady and target.within is None
+        arl = in_control_arl(job.chart, limit, level, self.tolerance) if plain else None
+        return math.log(arl / target.value) if arl and arl > 0 else super().excess(job, limit, level, target)

@@ -31,7 +31,7 @@ class Reach:
             v = np.concatenate([np.zeros(3), core.apply(drive.means(min(length, _HORIZON, drive.longest)))])
             path = np.stack([v[2:], v[1:-1], v[:-2]], axis=1)
             own = path @ self.statistic
-            over = np.flatnonzero((np.abs(own) if chart.two_sided else own) > limit + 8 * deviation)
+            over = np.flatnonzero((np.abs(own) if chart.two_sided else own) > limit + 6 * deviation)
             self._path = path[: over[0]] if over.size else path
         pushes = chart.gain * drive.means(len(self._path))
         self._pushes = float(pushes.min(initial=0.0)), float(pushes.max(initial=0.0))

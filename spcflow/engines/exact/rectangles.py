@@ -60,6 +60,10 @@ class Rectangles(Chain):
         return cuts, np.minimum(cells, 2 * self.size - 1 - cells) if self._folded else cells
 
     @property
+    def entries(self) -> int:
+        return self._cuts.size // 2
+
+    @property
     def step_work(self) -> float:
         return 25.0 * self._cuts.size
 

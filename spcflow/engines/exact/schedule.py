@@ -67,7 +67,7 @@ class Schedule:
         if mean in self._kept:
             self._spend(_STEPPING + self._chain.step_work / 4, t)
             self._kept[mean] = self._kept[mean].compact()
-        elif len(self._kept) * self._chain.size**2 < MOST_KEPT:
+        elif len(self._kept) * self._chain.entries < MOST_KEPT:
             self._kept[mean] = self._make(t)
         return self._kept.get(mean) or self._make(t)
 
@@ -93,7 +93,7 @@ class Schedule:
         times, weights = _cubic(length)
         moves = [self._make(t + time) for time in times]
         matrices, exits = np.hstack([move.matrix for move in moves]), weights @ [move.exits for move in moves]
-        self._spend(length * (_STEPPING + self._chain.size**2), t)
+        self._spend(length * (_STEPPING + self._chain.entries), t)
         return (Blend(matrices, *pair) for pair in zip(weights, exits, strict=True))
 
 

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from functools import cache
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 from scipy.special import ndtr
 
 from spcflow.core.arrays import Floats
 from spcflow.core.structure import Cusum
-from spcflow.engines.exact.axis import Axis, Nodes, legendre, outside
+from spcflow.engines.exact.axis import Axis, outside
 from spcflow.engines.exact.chain import Chain, Transition, check_size
 from spcflow.engines.exact.drive import Drive
 
@@ -77,28 +75,3 @@ class Sums(Chain):
         matrix = np.empty((rows, self.size))
         matrix[:, 0], matrix[:, 1:] = 1 - (exits + np.add.reduce(masses, axis=1)), masses
         return Transition(matrix, exits)
-
-
-def in_control_arl(chart: Cusum, limit: float, level: int, tolerance: float) -> float | None:
-    """The zero-state ARL by a short cut, or None for a head start or a large grid.
-
-    A sum is a row of independent trips from 0, so the ARL is a trip's mean length over the chance that it
-    ends in a signal (Page, 1954). Two sides signal twice as often as one.
-    """
-    count = Nodes.count_for(limit, level, tolerance)
-    if count > 64 or chart.head_start:
-        return None
-    gaps, weights, headroom, identity = _trip_rule(count)
-    z = gaps * limit + chart.k
-    system = identity - np.exp(z * z * -0.5) * (weights * limit)
-    visits = dgesv(system.T, identity[0], overwrite_a=True)[2]
-    signals = float(visits @ ndtr(headroom * -limit - chart.k)) * (2 if chart.sides == "both" else 1)
-    return float(np.add.reduce(visits)) / signals if signals > 0 else None
-
-
-@cache
-def _trip_rule(count: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """For a limit of 1, with the trip's start as a first node of no weight."""
-    nodes, weights = legendre(count)
-    nodes, weights = np.append(0.0, (nodes + 1) / 2), np.append(0.0, weights / math.sqrt(8 * math.pi))
-    return nodes - nodes[:, None], weights, 1 - nodes, np.eye(count + 1)

@@ -8,11 +8,12 @@ import pytest
 from spcflow.core.engine import Problem, Target
 from spcflow.core.process import Process
 from spcflow.core.shift import Shift
-from spcflow.engines.exact import spcflow_engines
+from spcflow.engines.exact import ClosedForm, Collocation, Integral
 from spcflow.engines.simulation import spcflow_engines as simulating
 from tests.engines.exact.cases import cusum, ewma, linear
 
 (Simulation,) = simulating()
+ENGINES = [ClosedForm(), Integral(), Collocation(tolerance=1e-3)]
 
 
 def pick(rng, *choices):
@@ -81,7 +82,7 @@ def test_exact_run_lengths_agree_with_simulation(chart, seed):
     rng = np.random.default_rng([seed, *chart.encode()])
     sides = pick(rng, "both", "both", "upper", "lower")
     problem = CHARTS[chart](rng, sides=sides, shift=any_shift(rng, sides), start=pick(rng, "zero", "steady"))
-    engine = next(kind() for kind in spcflow_engines() if kind().accepts(problem))
+    engine = next(engine for engine in ENGINES if engine.accepts(problem))
     limit = engine.find_limit(Problem(problem.scorer, problem.setting), Target(rng.uniform(60, 120)))
 
     exact = engine.run_length(problem, limit)
