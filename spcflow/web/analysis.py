@@ -35,7 +35,7 @@ def diagnostics(design: Document, plan: Plan, baseline: Baseline | None) -> Docu
         return None
     ranks = np.arange(count)
     ranks = ranks[(ranks % max(count // QUANTILES, 1) == 0) | (np.minimum(ranks, ranks[::-1]) < TAIL)]
-    found = diagnose(fitted)
+    found = diagnose(fitted, candidates=False)
     return {
         **{key: found[key] for key in ("samples", "band", "ljung_box", "normality", "verdict")},
         **{key: np.round(found[key], 3) for key in ("acf", "pacf", "residual_acf")},

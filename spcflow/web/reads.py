@@ -29,6 +29,7 @@ Status = Literal["alarm", "failed", "stale", "shelved", "paused", "learning", "i
 URGENCY = {"alarm": 0, "failed": 1, "stale": 2}
 SPARK_SAMPLES = 90
 MOST_MARKS = 500
+LATEST_EVENTS = 20
 
 Query = TypeVar("Query", bound=Options)
 
@@ -119,11 +120,12 @@ class Answers:
         names = [name for name in _found(query, monitors) if query.status in (None, monitors[name]["status"])]
         shown = sorted(names, key=urgency)[query.offset : query.offset + query.limit]
         recent = self._reader.recent(shown, SPARK_SAMPLES) if shown else {}
+        active = {alarm["id"]: alarm["message"] for alarm in self._reader.alarms(shown, active=True)}
         return {
             "total": len(names),
             "monitors": [
                 {"name": name, **monitors[name], "unacknowledged": waiting.get(name, 0)}
-                | {"recent": _spark(recent.get(name))}
+                | {"message": active.get(monitors[name]["alarm"]), "recent": _spark(recent.get(name))}
                 for name in shown
             ],
         }
@@ -132,7 +134,9 @@ class Answers:
         summary, design = self._summary(query.monitor), self._reader.design(query.monitor)
         plan = Plan.from_json(design, default_registry()) if design else None
         facts = design_facts(design, plan, summary["unit"], summary) if design and plan else None
-        return {"name": query.monitor, **summary, "design": facts}
+        events = self._reader.events(query.monitor, LATEST_EVENTS)
+        advice = next((event for event in events if event["type"] in ("adjust", "interval")), None)
+        return {"name": query.monitor, **summary, "design": facts, "advice": advice}
 
     def history(self, query: HistoryQuery) -> Document:
         name = query.monitor

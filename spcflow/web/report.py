@@ -4,6 +4,7 @@ import base64
 import hashlib
 import html
 import json
+import math
 import re
 import time
 from collections.abc import Callable, Sequence
@@ -23,9 +24,11 @@ from spcflow.web.wording import design_facts
 
 MOST_IN_FULL = 100
 """Monitors that get a section of their own. The rest have their row in the summary."""
+
+# Budgets that the monitors share, which bound the file's size.
 POINTS, POINTS_EACH = 80_000, 6000
 ALARMS = 4000
-MOST_STRIPES = 60
+STRIPES = 40_000
 
 _IMPORT = re.compile(r'^import [^;]*"\./([\w-]+\.js)";\n', re.MULTILINE)
 
@@ -39,7 +42,9 @@ def gather(
     def subject(name: str) -> _Subject:
         return _Subject(reader, name, summaries[name], span)
 
-    rows = sorted((subject(name).row() for name in names), key=lambda row: (not row["error"], -row["weight"]))
+    rows = sorted(
+        (subject(name).row(len(names)) for name in names), key=lambda row: (not row["error"], -row["weight"])
+    )
     in_full = [row for row in rows if row["extent"] or row["design"]][:MOST_IN_FULL]
     for row in in_full:
         doing(row["name"])
@@ -53,7 +58,7 @@ class _Subject:
         self._plan = Plan.from_json(self._design, default_registry()) if self._design else None
         self._timeline = Timeline.of(reader, name, reader.history(name, span))
 
-    def row(self) -> Document:
+    def row(self, sharers: int) -> Document:
         timeline, design, plan = self._timeline, self._design, self._plan
         history, x = timeline.history, timeline.x
         alarms = sorted(timeline.alarms, key=lambda alarm: -alarm["weight"])
@@ -71,8 +76,12 @@ class _Subject:
             **counts,
             "axis": timeline.axis,
             "extent": [x.min(), x.max()] if len(x) else None,
-            "weight": alarms[0]["weight"] if alarms else 0,
-            "stripes": [[alarm["x"], alarm["until_x"], alarm["signals"]] for alarm in alarms[:MOST_STRIPES]],
+            "usual": timeline.usual,
+            "trust": (trust := _trust(design, counts["alarms"])),
+            "weight": alarms[0]["weight"] * trust if alarms else 0,
+            "stripes": [
+                [alarm["x"], alarm["until_x"], alarm["signals"]] for alarm in alarms[: 1 + STRIPES // sharers]
+            ],
             "design": design_facts(design, plan, self._summary["unit"], counts) if design and plan else None,
             "individuals": plan and analysis.individuals(plan, timeline.baseline, history),
         }
@@ -85,6 +94,12 @@ class _Subject:
             found["diagnostics"] = analysis.diagnostics(self._design, self._plan, self._timeline.baseline)
             found["curve"] = analysis.arl_curve(self._design, self._plan)
         return found
+
+
+def _trust(design: Document | None, alarms: int) -> float:
+    """What a monitor's alarms count for: more if false ones are rare by design, less if it raises many."""
+    arl = (design and design["in_control"]["arl"]) or math.inf
+    return math.log1p(min(arl, 1e12)) / max(alarms, 1)
 
 
 def page(title: str, monitors: Sequence[Document], zone: str, *, recorded: bool) -> str:

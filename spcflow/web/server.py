@@ -1,6 +1,7 @@
 """The daemon's web application."""
 
 import hashlib
+import importlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -42,6 +43,8 @@ def create_app(reader: Reader, vitals: Vitals, listener: Listener) -> Starlette:
 @contextmanager
 def serving(folder: Path, vitals: Vitals, listener: Listener) -> Iterator[Callable[[], None]]:
     """Serve from a thread until the block ends. Gives a check that raises if that thread has died."""
+    # The daemon and the answers both load scipy late, and two threads that do so at once can deadlock.
+    importlib.import_module("scipy.special")
     with Reader(folder) as reader, serve(create_app(reader, vitals, listener), listener) as check:
         yield check
 

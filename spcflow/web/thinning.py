@@ -32,7 +32,7 @@ def thin(history: History, points: int) -> Ints:
 def _greatest(values: Floats, width: int) -> Ints:
     padded = np.full(math.ceil(len(values) / width) * width, -np.inf)
     np.copyto(padded[: len(values)], values, where=np.isfinite(values))
-    return padded.reshape(-1, width).argmax(axis=1) + np.arange(0, len(padded), width)
+    return np.arange(0, len(padded), width) + np.asarray(padded.reshape(-1, width).argmax(axis=1), np.int64)
 
 
 def trimmed(values: Floats, like: Floats | None = None) -> list[float | None]:

@@ -14,6 +14,9 @@ from spcflow.core.times import read_time
 from spcflow.runtime.store.reader import Document, History, Reader
 from spcflow.web.thinning import thin, trimmed
 
+HUGE = 1e30
+"""Stands for a score that overflowed."""
+
 
 @dataclass(frozen=True)
 class Timeline:
@@ -51,7 +54,7 @@ class Timeline:
                 key: trimmed(getattr(history, key)[rows], history.value[rows])
                 for key in ("value", "expected", "lower", "upper")
             },
-            "statistic": trimmed(history.statistic[rows]),
+            "statistic": trimmed(history.statistic[rows].clip(-HUGE, HUGE)),
             "signals": np.flatnonzero(history.signal[rows]).tolist(),
             "baseline": self._baseline_extent(),
             "alarms": sorted(alarms, key=lambda alarm: alarm["x"]),
@@ -86,24 +89,35 @@ class Timeline:
         order = np.argsort(self.x, kind="stable")
         return order, self.x[order]
 
+    @cached_property
+    def usual(self) -> float:
+        """The median of the baseline, or else of this stretch."""
+        values = self.history.value if self.baseline is None else self.baseline.values
+        known = values[np.isfinite(values)]
+        return float(np.median(known)) if len(known) else np.nan
+
     def _marks(self, alarm: Document, start: float, end: float) -> Document:
-        """Where the change began and the last signal came. The weight is the signals' scores, in limits."""
+        """Where the change began and the last signal came, and the value farthest from the usual.
+
+        The weight is the sum of the signals' scores, in limits.
+        """
         history, (order, x) = self.history, self._by_x
         # An event's time is rounded to the microsecond.
         rows = order[np.searchsorted(x, start - 1e-6) : np.searchsorted(x, end + 1e-6, "right")]
         signals = rows[history.signal[rows]]
         if alarm["type"] != "raised" or not len(signals):
-            return {"since_x": None, "until_x": float(end), "signals": 0, "weight": 0.0}
-        row = int(signals[0])
+            return {"since_x": None, "until_x": float(end), "peak": None, "signals": 0, "weight": 0.0}
+        row = int(signals.min())
         before = slice(max(row - (alarm["index"] - alarm["since"]), 0), row + 1)
         began = self.x[before][history.index[before] == alarm["since"]]
+        values = history.value[row : signals.max() + 1]
+        scores = np.abs(history.statistic[signals]).clip(max=HUGE)
         return {
             "since_x": float(began[0]) if len(began) else None,
             "until_x": float(self.x[signals[-1]]),
+            "peak": float(values[np.nan_to_num(np.abs(values - self.usual), nan=-1).argmax()]),
             "signals": len(signals),
-            "weight": round(
-                float(np.abs(history.statistic[signals]).clip(max=1e30).sum() / alarm["limit"]), 2
-            ),
+            "weight": round(float(scores.sum() / alarm["limit"]), 2),
         }
 
     def _baseline_extent(self) -> list[float] | None:

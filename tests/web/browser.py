@@ -28,11 +28,11 @@ def chromium():
         yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
 
 
-def watched_page(browser, **options):
-    """A page, and a list that gathers its console errors, exceptions, alerts and requests off loopback."""
+def watched_page(browser, faults, **options):
+    """A page whose console errors, exceptions, alerts and requests off loopback are added to `faults`."""
     context = browser.new_context(**{"viewport": {"width": 1366, "height": 768}, **options})
     context.set_default_timeout(PATIENCE)
-    page, faults = context.new_page(), []
+    page = context.new_page()
 
     def check(request):
         url = urlsplit(request.url)
@@ -47,4 +47,4 @@ def watched_page(browser, **options):
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("dialog", refuse)
-    return page, faults
+    return page

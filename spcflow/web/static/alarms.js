@@ -3,7 +3,7 @@
 import { download, get } from "./api.js";
 import { acknowledge, shelve } from "./dialogs.js";
 import { badge, el, table } from "./dom.js";
-import { acknowledgement, change, when, whole } from "./format.js";
+import { acknowledgement, change, moment, when, whole } from "./format.js";
 import { choice, here, linkOf, pager, searchBox, update } from "./live.js";
 
 const PAGE_SIZE = 50;
@@ -14,6 +14,9 @@ function condition({ active, type, ended, shelved }) {
   return [state, shelved && [" ", badge("shelved")]];
 }
 
+const raisedAt = (alarm) =>
+  typeof alarm.time === "string" ? when(alarm) : `${moment(alarm.recorded)}, ${when(alarm)}`;
+
 function response(alarm) {
   if (alarm.acknowledged) return acknowledgement(alarm.acknowledged);
   return el("button", { onclick: () => acknowledge([alarm]) }, "Acknowledge");
@@ -23,11 +26,15 @@ export function alarmTable(alarms, { named }) {
   if (!alarms.length) return el("p.quiet", "No alarms.");
   const columns = [
     ["State", condition, "time"],
-    ["Raised", when, "time"],
-    named && ["Monitor", ({ monitor }) => el("a", { href: linkOf("monitor", { name: monitor }) }, monitor), "name"],
+    ["Raised", raisedAt, "time"],
+    named && [
+      "Monitor",
+      ({ monitor }) => el("a", { href: linkOf("monitor", { name: monitor }) }, monitor),
+      "name",
+    ],
     ["Change", change],
     named && ["Severity", (alarm) => alarm.severity, "optional"],
-    ["Ended", (alarm) => alarm.ended && when(alarm.ended), "time optional"],
+    named && ["Ended", (alarm) => alarm.ended && when(alarm.ended), "time optional"],
     ["Acknowledged", response],
     ["Note", (alarm) => alarm.acknowledged?.note, "note"],
     named && ["", (alarm) => el("button", { onclick: () => shelve(alarm.monitor) }, "Shelve"), "number"],
@@ -38,14 +45,24 @@ export function alarmTable(alarms, { named }) {
 
 export function acknowledgeAll(alarms) {
   const open = alarms.filter((alarm) => !alarm.acknowledged);
-  return open.length > 1 && el("button", { onclick: () => acknowledge(open) }, `Acknowledge these ${open.length}`);
+  return (
+    open.length > 1 && el("button", { onclick: () => acknowledge(open) }, `Acknowledge these ${open.length}`)
+  );
 }
 
 export function alarmList(root, { search }) {
-  const [buttons, bulk, list] = [el("div.choices"), el("span.end"), el("section.panel")];
+  const [buttons, bulk, list] = [el("div.choices"), el("span"), el("section.panel")];
   const filterOf = ({ search, monitor, active, acknowledged }) => ({ search, monitor, active, acknowledged });
-  const save = el("button", { onclick: () => download("alarms.csv", filterOf(here().parameters)) }, "Export CSV");
-  root.replaceChildren(el("h1.unseen", "Alarms"), el("div.tools", searchBox(search), buttons, bulk, save), list);
+  const save = el(
+    "button",
+    { onclick: () => download("alarms.csv", filterOf(here().parameters)) },
+    "Export CSV",
+  );
+  root.replaceChildren(
+    el("h1.unseen", "Alarms"),
+    el("div.tools", searchBox(search), buttons, el("span.choices.end", bulk, save)),
+    list,
+  );
 
   return async (parameters) => {
     const { active, acknowledged, monitor } = parameters;

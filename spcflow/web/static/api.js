@@ -21,7 +21,10 @@ const keptToken = () => sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY)
 const asBytes = (text) => String.fromCharCode(...new TextEncoder().encode(text));
 
 async function ask(path, { token = keptToken(), ...options } = {}) {
-  const headers = { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${asBytes(token)}` }) };
+  const headers = {
+    "Content-Type": "application/json",
+    ...(token && { Authorization: `Bearer ${asBytes(token)}` }),
+  };
   const response = await fetch(`api/${path}`, { ...options, headers, signal: AbortSignal.timeout(60_000) });
   if (!response.ok) throw new Refusal(response.status, (await response.json()).error);
   return response;

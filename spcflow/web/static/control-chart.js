@@ -1,9 +1,9 @@
 // The control chart: measurements above, and the statistic against its limits below.
 
 import { change, coordinate, figure, place } from "./format.js";
-import { axisOf, colour, level, plain, stroke, timeAxis } from "./plot.js";
+import { axisOf, colour, level, plain, scaled, stroke, timeAxis } from "./plot.js";
 
-const REACH = 3; // The statistic is drawn out to so many limits, and held at that edge beyond.
+const REACH = 2.5; // The statistic is drawn out to so many limits, and held at that edge beyond.
 const CROWDED = 40; // With more alarms than this, their marks shrink.
 
 /** One closed outline for each unbroken stretch of forecasts, since plotly would fill across a gap. */
@@ -11,11 +11,16 @@ function bandTrace(history, x) {
   const outline = { x: [], y: [] };
   let rows = [];
   for (let row = 0; row <= x.length; row++) {
+    const isHeld = history.value[row] != null && history.value[row] === history.value[row - 1];
     if (history.lower[row] != null && history.upper[row] != null) rows.push(row);
-    else if (rows.length) {
-      const back = rows.toReversed();
+    else if (rows.length && !isHeld) {
+      const back = [...rows].reverse();
       outline.x.push(...[...rows, ...back].map((each) => x[each]), null);
-      outline.y.push(...rows.map((each) => history.upper[each]), ...back.map((each) => history.lower[each]), null);
+      outline.y.push(
+        ...rows.map((each) => history.upper[each]),
+        ...back.map((each) => history.lower[each]),
+        null,
+      );
       rows = [];
     }
   }
@@ -29,20 +34,21 @@ export const valueTrace = (history, x) => ({
   y: history.value,
   mode: x.length < 200 ? "lines+markers" : "lines",
   line: stroke("ink", 1.1),
-  marker: { size: 4 },
+  marker: { size: scaled(4) },
   hovertemplate: "%{x}<br>%{y}<extra></extra>",
 });
 
 function alarmTraces(history, withChanges) {
   const { axis, alarms } = history;
   const raised = alarms.filter((alarm) => alarm.type === "raised");
-  const size = raised.length > CROWDED ? 7 : 12;
+  const size = scaled(raised.length > CROWDED ? 7 : 12);
   const marks = (name, chosen, x, y, marker, text) => ({
     name,
     x: chosen.map((alarm) => coordinate(x(alarm), axis)),
     y: chosen.map(y),
     mode: "markers",
     marker,
+    cliponaxis: false,
     text: chosen.map((alarm) => plain(text(alarm))),
     hoverinfo: "text",
   });
@@ -58,13 +64,20 @@ function alarmTraces(history, withChanges) {
       { symbol: "circle-open", size: size + 1, color: colour("alarm"), line: { width: size / 8 } },
       (alarm) => `The change probably began at ${place(alarm.since_x, axis)}`,
     ),
-    marks("Alarm", raised, (alarm) => alarm.x, (alarm) => alarm.value, { symbol, size, color: colour("alarm") }, told),
+    marks(
+      "Alarm",
+      raised,
+      (alarm) => alarm.x,
+      (alarm) => alarm.value,
+      { symbol, size, color: colour("alarm") },
+      told,
+    ),
     marks(
       "Stale",
       alarms.filter((alarm) => alarm.type === "stale"),
       (alarm) => alarm.x,
       (alarm) => history.value.findLast((value, row) => value != null && history.x[row] <= alarm.x),
-      { symbol: "diamond", size: 11, color: colour("caution") },
+      { symbol: "diamond", size: scaled(11), color: colour("caution") },
       told,
     ),
   ];
@@ -100,16 +113,19 @@ function statisticPanel(history, x, { limit, sides, chart }) {
   const hasLower = sides ? sides !== "upper" : scored.some((row) => held(row) < 0);
   const limits = [sides !== "lower" && limit, hasLower && -limit].filter((each) => each);
   const ends = [0, ...limits.map((each) => 1.2 * each), ...scored.map(held)];
-  const marker = { symbol: "x", size: history.signals.length > 200 ? 4 : 7, color: colour("alarm") };
-  const ticks = { tickvals: [0, ...limits], ticktext: ["0", ...limits.map((each) => `limit ${figure(each)}`)] };
+  const marker = { symbol: "x", size: scaled(history.signals.length > 200 ? 4 : 7), color: colour("alarm") };
+  const ticks = {
+    tickvals: [0, ...limits],
+    ticktext: ["0", ...limits.map((each) => `limit ${figure(each)}`)],
+  };
   return {
     data: [
       trace("Statistic", scored, { mode: "lines", line: stroke("soft"), showlegend: false }),
-      trace("Signal", history.signals, { mode: "markers", marker }),
+      trace("Signal", history.signals, { mode: "markers", marker, cliponaxis: false }),
     ],
     shapes: limits.map((each) => level(each, "y2", stroke("ink", 1.2, "dash"))),
-    yaxis2: axisOf(`${chart.split(" ")[0]} statistic`, {
-      domain: [0, 0.32],
+    yaxis2: axisOf(chart.split(" ")[0], {
+      domain: [0, 0.35],
       range: [Math.min(...ends) - 0.15 * limit, Math.max(...ends) + 0.15 * limit],
       fixedrange: true,
       ...ticks,
@@ -130,7 +146,7 @@ export function controlChart(history, design, unit) {
       showlegend: true,
       hovermode: "closest",
       xaxis: timeAxis(history, { anchor: below ? "y2" : "y" }),
-      yaxis: valueAxis(unit, { domain: [below ? 0.37 : 0, 1] }),
+      yaxis: valueAxis(unit, { domain: [below ? 0.4 : 0, 1] }),
       ...(below && { yaxis2: below.yaxis2 }),
       shapes: [...shading(history), ...(below?.shapes ?? [])],
     },

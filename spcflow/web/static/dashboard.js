@@ -27,7 +27,8 @@ function open() {
   const { page, parameters } = here();
   const name = Object.hasOwn(PAGES, page) ? page : "monitors";
   for (const plot of main.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
-  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
+  for (const link of document.querySelectorAll("nav a"))
+    link.setAttribute("aria-current", link.hash === `#${name}`);
   refreshPage = PAGES[name](main, parameters);
   hurry();
 }
@@ -37,15 +38,35 @@ function hurry() {
   wake();
 }
 
-function showDaemon({ name, monitors, unacknowledged, sinks, obstacle }) {
+function showDaemon({ name, monitors, unacknowledged }) {
   const count = (status, text) =>
-    monitors[status] && el("a", { href: linkOf("monitors", { status }) }, badge(status, `${whole(monitors[status])} ${text}`));
-  const waiting = el("a", { href: linkOf("alarms", { acknowledged: false }) }, `△ ${whole(unacknowledged)} unacknowledged`);
+    monitors[status] &&
+    el("a", { href: linkOf("monitors", { status }) }, badge(status, `${whole(monitors[status])} ${text}`));
+  const waiting = el(
+    "a",
+    { href: linkOf("alarms", { acknowledged: false }) },
+    `△ ${whole(unacknowledged)} unacknowledged`,
+  );
   update(byId("name"), name || "spcflow");
-  update(byId("tally"), count("alarm", "in alarm"), count("failed", "failed"), count("stale", "stale"), unacknowledged && waiting);
+  update(
+    byId("tally"),
+    count("alarm", "in alarm"),
+    count("failed", "failed"),
+    count("stale", "stale"),
+    unacknowledged && waiting,
+  );
   document.title = `${monitors.alarm ? `▲ ${monitors.alarm} · ` : ""}${name} · spcflow`;
-  const down = Object.keys(sinks).filter((sink) => sinks[sink].error && sinks[sink].state !== "up");
-  return obstacle ? `Not all is being monitored: ${obstacle}.` : down.length && `Events cannot reach ${down.join(", ")}.`;
+}
+
+function troubleOf({ sources, sinks, obstacle }) {
+  const down = (tasks) =>
+    Object.keys(tasks)
+      .filter((name) => tasks[name].error && tasks[name].state !== "up")
+      .join(", ");
+  const deaf = down(sources)
+    ? `Samples cannot be read from ${down(sources)}.`
+    : obstacle && `Not all is monitored: ${obstacle}.`;
+  return [deaf, down(sinks) && `Events cannot reach ${down(sinks)}.`].filter((part) => part).join(" ");
 }
 
 function warn(message, isOutOfDate) {
@@ -53,23 +74,30 @@ function warn(message, isOutOfDate) {
   main.classList.toggle("out-of-date", isOutOfDate);
 }
 
-const noContact = () => warn(`No answer from the daemon${lastContact ? ` since ${lastContact}` : ""}. This page is out of date.`, true);
-const locked = () => warn(["This dashboard needs its token. ", el("button", { onclick: signIn }, "Sign in")], true);
+const noContact = () =>
+  warn(
+    `No answer from the daemon${lastContact ? ` since ${lastContact}` : ""}. This page is out of date.`,
+    true,
+  );
+const locked = () =>
+  warn(["This dashboard needs its token. ", el("button", { onclick: signIn }, "Sign in")], true);
 
 async function refresh() {
   const late = setTimeout(noContact, LATE_AFTER);
   try {
     const daemon = await get("status");
-    const trouble = showDaemon(daemon);
+    showDaemon(daemon);
     await refreshPage(here().parameters, daemon);
     lastContact = now();
     update(byId("updated"), `${lastContact} (${zoneName()})`);
-    warn(trouble, false);
+    warn(troubleOf(daemon), false);
   } catch (error) {
-    if (!(error instanceof Refusal)) noContact();
-    else if (error.status === 401) locked();
-    else warn(error.message, false);
-    if (!(error instanceof Refusal)) console.error(error);
+    if (error?.status === 401) locked();
+    else if (error instanceof Refusal) warn(error.message, true);
+    else {
+      noContact();
+      console.error(error);
+    }
   }
   clearTimeout(late);
 }

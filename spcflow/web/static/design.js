@@ -7,7 +7,7 @@ function promiseText({ charted, promised, signals, alarms, kept }) {
   const seen = `${counted(signals, "signal")} in ${counted(alarms, "alarm")}`;
   return [
     `${seen}, where chance alone would give about ${figure(promised, 2)} in ${counted(charted, "point")}. `,
-    kept ? "Chance can explain that many." : badge("warning", "More than chance explains"),
+    !kept && badge("warning", "More than chance explains"),
   ];
 }
 
@@ -23,18 +23,26 @@ export const designFacts = (design, { dated }) => [
 ];
 
 export function capabilityTable(capability, unit) {
-  const { lower, upper } = capability.tolerance;
+  const { lower, upper, ppm } = capability;
   const ends = [lower != null && `from ${figure(lower, 8)}`, upper != null && `up to ${figure(upper, 8)}`];
   const fixed = (number) => number?.toFixed(2) ?? "–";
+  const interval = (row) => (row.lower == null ? "–" : `${fixed(row.lower)} to ${fixed(row.upper)}`);
   const rows = ["Cp", "Cpk", "Pp", "Ppk"].map((name) => ({ name, ...capability[name.toLowerCase()] }));
   const columns = [
     ["Index", (row) => row.name],
     ["Estimate", (row) => fixed(row.value), "number"],
-    [`${figure(100 * capability.confidence)}% interval`, (row) => `${fixed(row.lower)} to ${fixed(row.upper)}`, "number"],
+    [`${figure(100 * capability.confidence)}% interval`, interval, "number"],
   ];
   return [
     el("p", `Tolerance: ${[...ends, unit].filter((part) => part).join(" ")}`),
-    table(columns, rows.filter((row) => row.value != null)),
-    capability.note && el("p.quiet", capability.note),
+    table(
+      columns,
+      rows.filter((row) => row.value != null),
+    ),
+    ppm != null &&
+      el(
+        "p.quiet",
+        `The model expects ${ppm < 0.01 ? "under 0.01" : figure(ppm, 2)} parts in a million outside the tolerance.`,
+      ),
   ];
 }

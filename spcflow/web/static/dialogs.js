@@ -24,7 +24,8 @@ function dialog(title, verb, content, submit) {
       await submit(Object.fromEntries(new FormData(form)));
       box.close("done");
     } catch (error) {
-      problem.textContent = error instanceof TypeError ? "The daemon did not answer. Try again." : error.message;
+      problem.textContent =
+        error instanceof TypeError ? "The daemon did not answer. Try again." : error.message;
     }
     confirm.disabled = false;
   };
@@ -40,7 +41,10 @@ function dialog(title, verb, content, submit) {
 
 export async function signIn() {
   const content = [
-    field("Token", el("input", { name: "token", type: "password", required: true, autocomplete: "current-password" })),
+    field(
+      "Token",
+      el("input", { name: "token", type: "password", required: true, autocomplete: "current-password" }),
+    ),
     el("label.inline", el("input", { name: "remember", type: "checkbox" }), "Remember it on this device"),
   ];
   const done = await dialog("Sign in", "Sign in", content, async ({ token, remember }) => {
@@ -67,31 +71,53 @@ async function act(title, verb, content, path, bodyOf) {
 
 export function acknowledge(alarms) {
   const [first] = alarms;
-  const what = alarms.length > 1 ? `The ${alarms.length} that are listed.` : `${first.monitor}, ${when(first)}: ${change(first)}`;
+  const what =
+    alarms.length > 1
+      ? `The ${alarms.length} that are listed.`
+      : `${first.monitor}, ${when(first)}: ${change(first)}`;
   const title = `Acknowledge ${alarms.length > 1 ? counted(alarms.length, "alarm") : "this alarm"}`;
   return act(title, "Acknowledge", el("p", what), "ack", () => ({ alarms: alarms.map((alarm) => alarm.id) }));
 }
 
 export function shelve(name) {
-  const options = Object.entries(SHELVES).map(([value, text]) => el("option", { value, selected: value === "2h" }, text));
+  const options = Object.entries(SHELVES).map(([value, text]) =>
+    el("option", { value, selected: value === "2h" }, text),
+  );
   const content = [
-    el("p", "Its new alarms are recorded, but not sent. One that is active when the time is up is sent then."),
+    el(
+      "p",
+      "Its new alarms are recorded, but not sent. One that is active when the time is up is sent then.",
+    ),
     field("For", el("select", { name: "for" }, options)),
   ];
   return act(`Shelve ${name}`, "Shelve", content, "shelve", (values) => ({ monitors: [name], ...values }));
 }
 
 export const unshelve = (name) =>
-  act(`Unshelve ${name}`, "Unshelve", el("p", "Its alarms will be sent again."), "shelve", () => ({ monitors: [name], for: 0 }));
+  act(`Unshelve ${name}`, "Unshelve", el("p", "Its alarms will be sent again."), "shelve", () => ({
+    monitors: [name],
+    for: 0,
+  }));
 
 /** `range` has the API's `from` and `to`, and their `words`. */
 export async function rebaseline(name, { from, to, words }) {
   const { samples, alarms } = await get("history", { monitor: name, from, to, points: 8 });
   const raised = alarms.filter((alarm) => alarm.signals).length;
   const content = [
-    el("p", `The model and the limits will be replaced by ones fitted to the ${counted(samples, "sample")} in view:`),
+    el(
+      "p",
+      `The model and the limits will be replaced by ones fitted to the ${counted(samples, "sample")} in view:`,
+    ),
     el("p", el("strong", words)),
-    raised && el("p.caution", `◆ This range holds ${counted(raised, "alarm")}. Whatever is in it will count as normal.`),
+    raised &&
+      el(
+        "p.caution",
+        `◆ This range holds ${counted(raised, "alarm")}. Whatever is in it will count as normal.`,
+      ),
   ];
-  return act(`Re-baseline ${name}?`, "Replace the limits", content, "rebaseline", () => ({ monitors: [name], from, to }));
+  return act(`Re-baseline ${name}?`, "Replace the limits", content, "rebaseline", () => ({
+    monitors: [name],
+    from,
+    to,
+  }));
 }

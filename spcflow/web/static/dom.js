@@ -34,10 +34,26 @@ export function table(columns, rows, rowAttributes = () => ({})) {
 }
 
 export const definitions = (pairs) =>
-  el("dl", pairs.map((pair) => pair && [el("dt", pair[0]), el("dd", pair[1])]));
+  el(
+    "dl",
+    pairs.map((pair) => pair && [el("dt", pair[0]), el("dd", pair[1])]),
+  );
 
-const SHAPES = { alarm: "▲", failed: "✖", stale: "◆", warning: "◆", shelved: "▣", paused: "‖", learning: "◌" };
+const SHAPES = {
+  alarm: "▲",
+  failed: "✖",
+  stale: "◆",
+  warning: "◆",
+  shelved: "▣",
+  paused: "‖",
+  learning: "◌",
+};
 
 /** A status as a shape and a word, so that colour is never the only sign. */
 export const badge = (status, text = status) =>
-  el("span.badge", { "data-status": status }, el("span", { "aria-hidden": "true" }, SHAPES[status] ?? "○"), text);
+  el(
+    "span.badge",
+    { "data-status": status },
+    el("span", { "aria-hidden": "true" }, SHAPES[status] ?? "○"),
+    text,
+  );

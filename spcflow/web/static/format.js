@@ -15,7 +15,8 @@ export function figure(number, digits = 3) {
 export const reading = (number, unit) => (number == null ? "–" : `${figure(number, 5)} ${unit}`.trim());
 
 // Swedish dates are ISO 8601.
-const clockIn = (timeZone) => new Intl.DateTimeFormat("sv", { dateStyle: "short", timeStyle: "medium", timeZone });
+const clockIn = (timeZone) =>
+  new Intl.DateTimeFormat("sv", { dateStyle: "short", timeStyle: "medium", timeZone });
 const UTC = clockIn("UTC");
 let zoned = clockIn(undefined);
 

@@ -6,12 +6,16 @@ import { el, present } from "./dom.js";
 /** Makes a node's children like these. Those with a `data-key` keep their identity when they move. */
 export function update(parent, ...children) {
   const focused = document.activeElement;
-  mirror(parent, present(children).map((child) => (child instanceof Node ? child : new Text(child))));
+  mirror(
+    parent,
+    present(children).map((child) => (child instanceof Node ? child : new Text(child))),
+  );
   if (focused !== document.activeElement && focused?.isConnected) focused.focus({ preventScroll: true });
 }
 
 function mirror(parent, wanted) {
-  const spare = Map.groupBy(parent.childNodes, keyOf);
+  const spare = new Map();
+  for (const node of parent.childNodes) spare.set(keyOf(node), [...(spare.get(keyOf(node)) ?? []), node]);
   wanted.forEach((model, position) => {
     const node = spare.get(keyOf(model))?.shift() ?? model;
     if (node !== model) copy(model, node);
@@ -28,7 +32,8 @@ function copy(model, node) {
     return;
   }
   for (const name of node.getAttributeNames()) if (!model.hasAttribute(name)) node.removeAttribute(name);
-  for (const { name, value } of model.attributes) if (node.getAttribute(name) !== value) node.setAttribute(name, value);
+  for (const { name, value } of model.attributes)
+    if (node.getAttribute(name) !== value) node.setAttribute(name, value);
   node.onclick = model.onclick;
   mirror(node, [...model.childNodes]);
 }
@@ -51,15 +56,26 @@ export function setParameters(changes) {
 
 export function searchBox(value) {
   const oninput = (event) => setParameters({ search: event.target.value });
-  return el("input", { type: "search", "aria-label": "Search monitors", placeholder: "Search monitors  ( / )", value, oninput });
+  return el("input", {
+    type: "search",
+    "aria-label": "Search monitors",
+    placeholder: "Search monitors  ( / )",
+    value,
+    oninput,
+  });
 }
 
 /** One of a row of buttons, of which the chosen one looks pressed. */
 export const choice = (label, isChosen, changes, key = label) =>
-  el("button", { "aria-pressed": String(isChosen), "data-key": key, onclick: () => setParameters(changes) }, label);
+  el(
+    "button",
+    { "aria-pressed": String(isChosen), "data-key": key, onclick: () => setParameters(changes) },
+    label,
+  );
 
 export function pager(offset, size, hasMore, text) {
-  const turn = (label, to, can) => el("button", { disabled: !can, onclick: () => setParameters({ offset: to || null }) }, label);
+  const turn = (label, to, can) =>
+    el("button", { disabled: !can, onclick: () => setParameters({ offset: to || null }) }, label);
   const turns = [turn("Previous", Math.max(offset - size, 0), offset), turn("Next", offset + size, hasMore)];
   return (offset || hasMore) && el("div.tools.pager", el("span.quiet", text), turns);
 }

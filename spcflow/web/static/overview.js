@@ -2,21 +2,30 @@
 
 import { get } from "./api.js";
 import { badge, el, svg } from "./dom.js";
-import { counted, moment, reading, whole } from "./format.js";
+import { change, counted, moment, reading, whole } from "./format.js";
 import { choice, linkOf, pager, searchBox, update } from "./live.js";
 
 const PAGE_SIZE = 60;
+const FEW = 12; // So few tiles have room to grow.
 const STATUSES = ["alarm", "failed", "stale", "shelved", "paused", "learning", "in control"];
 
 function sparkline({ value, signals }) {
   const known = value.filter((each) => each != null);
   const [low, high] = [Math.min(...known), Math.max(...known)];
   const height = (row) => (high > low ? 28 - (26 * (value[row] - low)) / (high - low) : 15);
-  const point = (row) => `${((100 * row) / Math.max(value.length - 1, 1)).toFixed(1)} ${height(row).toFixed(1)}`;
-  const line = value.map((each, row) => (each == null ? "" : value[row - 1] == null ? `M${point(row)}h0` : `L${point(row)}`));
+  const point = (row) =>
+    `${((100 * row) / Math.max(value.length - 1, 1)).toFixed(1)} ${height(row).toFixed(1)}`;
+  const line = value.map((each, row) =>
+    each == null ? "" : value[row - 1] == null ? `M${point(row)}h0` : `L${point(row)}`,
+  );
   const dots = signals.filter((row) => value[row] != null).map((row) => `M${point(row)}h0`);
   const frame = { viewBox: "0 0 100 30", preserveAspectRatio: "none", class: "spark", "aria-hidden": "true" };
-  return svg("svg", frame, svg("path", { d: line.join("") }), svg("path", { class: "signals", d: dots.join("") }));
+  return svg(
+    "svg",
+    frame,
+    svg("path", { d: line.join("") }),
+    svg("path", { class: "signals", d: dots.join("") }),
+  );
 }
 
 function remark({ error, warning, unacknowledged, shelved_until: until, status, samples }) {
@@ -35,13 +44,15 @@ function tile(monitor) {
     el("span.tag", name),
     el("span.row", el("span.reading", reading(value, unit)), badge(status)),
     sparkline(monitor.recent),
+    monitor.message && el("span.remark", change(monitor)),
     el("span.remark.quiet", remark(monitor)),
   );
 }
 
 function connector(kind, [name, { type, state, error, backlog, dead_letters: refused }]) {
   const isWell = state === "up" || state === "ended";
-  const waiting = kind === "Source" ? backlog && `${counted(backlog, "sample")} waiting` : `backlog ${whole(backlog)}`;
+  const waiting =
+    kind === "Source" ? backlog && `${counted(backlog, "sample")} waiting` : `backlog ${whole(backlog)}`;
   return el(
     "li",
     { "data-key": `${kind} ${name}` },
@@ -59,7 +70,12 @@ function filters(counts, chosen) {
   return [
     choice(`All ${whole(all)}`, !chosen, { status: null }, "all"),
     STATUSES.filter((status) => counts[status] || status === chosen).map((status) =>
-      choice(`${status[0].toUpperCase()}${status.slice(1)} ${whole(counts[status] ?? 0)}`, status === chosen, { status }, status),
+      choice(
+        `${status[0].toUpperCase()}${status.slice(1)} ${whole(counts[status] ?? 0)}`,
+        status === chosen,
+        { status },
+        status,
+      ),
     ),
   ];
 }
@@ -67,14 +83,34 @@ function filters(counts, chosen) {
 export function overview(root, { search }) {
   const [buttons, tiles, pages] = [el("div.choices"), el("div.tiles"), el("div")];
   const health = el("ul.health", { "aria-label": "Sources and sinks" });
-  root.replaceChildren(el("h1.unseen", "Monitors"), el("div.tools", searchBox(search), buttons), tiles, pages, health);
+  root.replaceChildren(
+    el("h1.unseen", "Monitors"),
+    el("div.tools", searchBox(search), buttons),
+    tiles,
+    pages,
+    health,
+  );
 
   return async ({ search, status, offset = 0 }, daemon) => {
     const { total, monitors } = await get("monitors", { search, status, offset, limit: PAGE_SIZE });
     const last = Number(offset) + monitors.length;
+    tiles.classList.toggle("few", total <= FEW);
     update(buttons, filters(daemon.monitors, status));
-    update(tiles, monitors.length ? monitors.map(tile) : el("p", search || status ? "No monitor fits." : "No monitor has had a sample yet."));
-    update(pages, pager(Number(offset), PAGE_SIZE, last < total, `${whole(Number(offset) + 1)} to ${whole(last)} of ${whole(total)}`));
+    update(
+      tiles,
+      monitors.length
+        ? monitors.map(tile)
+        : el("p", search || status ? "No monitor fits." : "No monitor has had a sample yet."),
+    );
+    update(
+      pages,
+      pager(
+        Number(offset),
+        PAGE_SIZE,
+        last < total,
+        `${whole(Number(offset) + 1)} to ${whole(last)} of ${whole(total)}`,
+      ),
+    );
     update(
       health,
       Object.entries(daemon.sources).map((entry) => connector("Source", entry)),

@@ -19,7 +19,10 @@ function bound(x, axis) {
 /** The same, from the wall clock's time as plotly or an input writes it. */
 export function boundOfShown(shown, axis) {
   if (!isDated(axis)) return Number(shown);
-  const text = shown.replace(" ", "T").replace(/^[\d-]+$/, "$&T00:00").replace(/T\d\d$/, "$&:00");
+  const text = shown
+    .replace(" ", "T")
+    .replace(/^[\d-]+$/, "$&T00:00")
+    .replace(/T\d\d$/, "$&:00");
   return bound(Date.parse(axis === "utc" ? text : `${text}Z`), axis);
 }
 
@@ -45,7 +48,9 @@ export function rangeTools() {
   let axis;
   let isEdited = false;
   const buttons = el("div.choices");
-  const inputs = ["from", "to"].map((name) => el("input", { name, required: true, oninput: () => (isEdited = true) }));
+  const inputs = ["from", "to"].map((name) =>
+    el("input", { name, required: true, oninput: () => (isEdited = true) }),
+  );
   const form = el("form.range", field("From", inputs[0]), field("To", inputs[1]), el("button", "Show"));
   form.onsubmit = (event) => {
     event.preventDefault();
@@ -58,12 +63,19 @@ export function rangeTools() {
   function show(history, { from, to, range = "Latest" }) {
     if (history.x.length) axis = history.axis;
     const labels = ["Latest", ...Object.keys(isDated(axis) ? HOURS : COUNTS), "All"];
-    update(buttons, labels.map((label) => choice(label, !from && !to && label === range, { ...LIVE, range: label })));
+    update(
+      buttons,
+      labels.map((label) => choice(label, !from && !to && label === range, { ...LIVE, range: label })),
+    );
     form.hidden = !axis;
     if (isEdited || !history.x.length || inputs.includes(document.activeElement)) return;
     [history.x[0], history.x.at(-1)].forEach((x, end) => {
       const value = isDated(axis) ? coordinate(x, axis).slice(0, 19) : x;
-      Object.assign(inputs[end], isDated(axis) ? { type: "datetime-local", step: 1 } : { type: "number", step: "any" }, { value });
+      Object.assign(
+        inputs[end],
+        isDated(axis) ? { type: "datetime-local", step: 1 } : { type: "number", step: "any" },
+        { value },
+      );
     });
   }
   return [el("div.tools", buttons, form), show];

@@ -29,7 +29,7 @@ export function repaint() {
 
 export function figureOf(kind, caption, make) {
   const node = el(`div.plot.${kind}`, { role: "img", "aria-label": caption });
-  painters.set(node, () => draw(node, make(), { still: kind === "small" }));
+  painters.set(node, () => draw(node, make(), { staticPlot: kind === "small" }));
   nearing.observe(node);
   return el("figure", el("figcaption", caption), node);
 }
@@ -60,13 +60,28 @@ export function normalPlot([x, y]) {
 
 export function arlCurve({ x_label: label, lines }) {
   const [x, y] = lines.ARL;
-  const text = y.map((arl) => figure(arl));
-  const look = { mode: "lines+markers+text", textposition: "top right", cliponaxis: false, line: stroke("ink", 1.2) };
+  const top = Math.log10(Math.max(...y));
+  let labelled = Infinity; // Labels that would overlap are left out.
+  const text = y.map((arl) =>
+    Math.abs(Math.log10(arl / labelled)) > 0.14 * top ? figure((labelled = arl)) : "",
+  );
+  const look = {
+    mode: "lines+markers+text",
+    textposition: "top right",
+    cliponaxis: false,
+    line: stroke("ink", 1.2),
+  };
   return {
     data: [{ x, y, text, ...look }],
     layout: {
-      xaxis: axisOf(label[0].toUpperCase() + label.slice(1)),
-      yaxis: axisOf("Points to a signal", { type: "log", dtick: 1, rangemode: "tozero" }),
+      xaxis: axisOf(label[0].toUpperCase() + label.slice(1).replace("standard deviations", "sigmas")),
+      margin: { l: 45, r: 30, t: 10, b: 30 },
+      yaxis: axisOf("Points to a signal", {
+        type: "log",
+        dtick: 1,
+        exponentformat: "SI",
+        range: [-0.2, 1.15 * top + 0.1],
+      }),
     },
   };
 }
@@ -79,7 +94,12 @@ export function individualsChart(history, { limits }, unit) {
   return {
     data: [
       { ...valueTrace(history, x), line: stroke("soft", 0.8) },
-      { x, y, mode: "markers", marker: { symbol: "x", size: 4, color: colour("alarm") } },
+      {
+        x,
+        y,
+        mode: "markers",
+        marker: { symbol: "x", size: x.length > 2000 ? 3 : 4, color: colour("alarm") },
+      },
     ],
     layout: {
       xaxis: timeAxis(history),

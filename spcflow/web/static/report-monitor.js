@@ -14,10 +14,10 @@ function alarmsPart(monitor, recorded) {
   const all = monitor.alarms + monitor.silences;
   const columns = [
     ["Raised", when, "time"],
-    ["Change", change],
+    ["First change", change],
     ["Began", (alarm) => (alarm.since_x == null ? "" : place(alarm.since_x, monitor.axis)), "time"],
     ["Last signal", (alarm) => alarm.signals && lastSignal(alarm, monitor), "time"],
-    ["Value", (alarm) => reading(alarm.value, monitor.unit), "number"],
+    ["Reached", (alarm) => reading(alarm.peak, monitor.unit), "number"],
     ["Signals", (alarm) => whole(alarm.signals), "number"],
     recorded && ["Acknowledged", ({ acknowledged }) => (acknowledged ? acknowledgement(acknowledged) : "no")],
     recorded && ["Note", (alarm) => alarm.acknowledged?.note, "note"],
@@ -25,7 +25,8 @@ function alarmsPart(monitor, recorded) {
   return [
     el("h3", "Alarms"),
     alarms.length ? el("div.scroll", { tabindex: 0 }, table(columns, alarms)) : el("p", "None."),
-    alarms.length < all && el("p.quiet", `These are the ${whole(alarms.length)} weightiest of ${whole(all)}.`),
+    alarms.length < all &&
+      el("p.quiet", `These are the ${whole(alarms.length)} weightiest of ${whole(all)}.`),
   ];
 }
 
@@ -53,13 +54,25 @@ function individualsPart({ individuals, history, signals, unit }) {
   const caption =
     `With limits at ${lower} and ${upper}, it would have signalled on ${whole(individuals.signals)} of ` +
     `${counted(individuals.samples, "sample")} (${share}%). This monitor gave ${counted(signals, "signal")}.`;
-  return part("An ordinary individuals chart", figureOf("small", caption, () => individualsChart(history, individuals, unit)));
+  return part(
+    "An ordinary individuals chart",
+    figureOf("small", caption, () => individualsChart(history, individuals, unit)),
+  );
 }
 
 function curvePart({ curve }) {
-  const caption = "The average run length against the size of the change, if the fitted model holds exactly.";
-  return curve && part("ARL curve", figureOf("small", caption, () => arlCurve(curve)));
+  const caption = "The average run length against the size of the change, if the model holds exactly.";
+  return (
+    curve &&
+    part(
+      "ARL curve",
+      figureOf("small", caption, () => arlCurve(curve)),
+    )
+  );
 }
+
+const capabilityPart = ({ design, unit }) =>
+  design.capability && part("Capability", capabilityTable(design.capability, unit));
 
 export function section(monitor, recorded) {
   const { design, history, unit } = monitor;
@@ -76,8 +89,7 @@ export function section(monitor, recorded) {
     alarmsPart(monitor, recorded),
     design && [
       diagnosticsPart(monitor),
-      el("div.two", curvePart(monitor), individualsPart(monitor)),
-      design.capability && part("Capability", el("div.capability", capabilityTable(design.capability, unit))),
+      el("div.row", curvePart(monitor), individualsPart(monitor), capabilityPart(monitor)),
     ],
   );
 }

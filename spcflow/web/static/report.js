@@ -8,7 +8,8 @@ import { extents, summary } from "./report-summary.js";
 
 function heading({ title, monitors, zone, recorded, made, version }) {
   const periods = Object.entries(extents(monitors)).map(
-    ([axis, [first, last]]) => `${place(first, axis)} to ${place(last, axis)}${axis === "utc" ? ` (${zone})` : ""}`,
+    ([axis, [first, last]]) =>
+      `${place(first, axis)} to ${place(last, axis)}${axis === "utc" ? ` (${zone})` : ""}`,
   );
   const origin = recorded ? "the daemon's history" : "a replay of the data";
   return el(
@@ -21,7 +22,9 @@ function heading({ title, monitors, zone, recorded, made, version }) {
 const report = JSON.parse(document.getElementById("report").textContent);
 useZone(report.zone);
 report.monitors.forEach((monitor, number) => (monitor.id = `monitor-${number + 1}`));
-const sections = report.monitors.filter((monitor) => monitor.history).map((monitor) => section(monitor, report.recorded));
+const sections = report.monitors
+  .filter((monitor) => monitor.history)
+  .map((monitor) => section(monitor, report.recorded));
 document.querySelector("main").replaceChildren(heading(report), summary(report.monitors), ...sections);
 
 addEventListener("resize", repaint);
