@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from spcflow.core.errors import SpcflowError
+from spcflow.core.errors import SpcflowError, did_you_mean
 
 COMMANDS = {
     "init": "Write a spec for a data file.",
@@ -52,7 +52,9 @@ class LazyGroup(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
-            return None
+            if ctx.resilient_parsing or cmd_name.startswith("-"):
+                return None
+            ctx.fail(f"There is no command '{cmd_name}'. {did_you_mean(cmd_name, COMMANDS)}")
         command: click.Command = importlib.import_module(f"spcflow.cli.{cmd_name.replace('-', '_')}").command
         command.name = cmd_name
         if not any(parameter.name == "debug" for parameter in command.params):
