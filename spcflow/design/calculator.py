@@ -65,6 +65,17 @@ class Calculator:
         """Exact engines as they are, and those that simulate to only this precision."""
         return Calculator(tuple(e.rough(precision) if is_random(e) else e for e in self.engines))
 
+    def stopping_at(self, precision: float) -> Calculator:
+        """With the `precision` option set, in engines that have one and leave it open."""
+        return Calculator(
+            tuple(
+                engine.model_copy(update={"precision": precision})
+                if vars(engine).get("precision", 0) is None
+                else engine
+                for engine in self.engines
+            )
+        )
+
     def fresh(self) -> Calculator:
         """The same engines, on other random numbers."""
         return Calculator(tuple(engine.fresh() for engine in self.engines))

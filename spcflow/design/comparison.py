@@ -22,6 +22,7 @@ from spcflow.design.tuning import first_loss
 from spcflow.registry import Registry
 
 RANKING_PRECISION = 0.012
+CLOSE_PRECISION = 0.007
 OUT_OF_REACH = 0.3
 """More than tuning gains, in the loss, on the best of a chart's several starts."""
 NEAR_TIE = 0.003
@@ -145,10 +146,10 @@ def _entry(chart: Chart, brief: Brief, baseline: Baseline | None) -> Entry:
 
 
 def _with_close_calls_settled(entries: list[Entry], brief: Brief) -> list[Entry]:
-    """Rerun doubtful contenders' shifts at full precision, which a few long runs among short ones need."""
+    """Rerun doubtful contenders' shifts at greater length, as a few long runs among short ones need."""
     bar = min(entry.loss + 2 * entry.doubt for entry in entries)
     contenders = [entry for entry in entries if entry.loss - 2 * entry.doubt <= bar]
-    precise = brief.using(brief.calculator.fresh().fresh())
+    precise = brief.using(brief.calculator.fresh().fresh().stopping_at(CLOSE_PRECISION))
     return [
         Entry.of(assess(entry.assessment.chart, precise, entry.assessment.quiet), brief)
         if len(contenders) > 1 and entry in contenders and entry.doubt > 0.015

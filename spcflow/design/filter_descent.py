@@ -48,9 +48,9 @@ def improve_filter(guess: Linear, brief: Brief) -> Filter:
     if loss > math.log(2 * LONGEST_ARL):
         return guess.filter
     improved = _descend(first, limit, guess.sides, brief)
-    losses = {linear: _judged(linear, guess.sides, judge)[0] for linear in (guess.filter, first, improved)}
-    losses[guess.filter] -= LEAST_GAIN
-    return min(losses, key=losses.__getitem__)
+    # The descent saw far more runs than the judge, so a near tie is its own. But the guess is exact.
+    handicaps = {improved: 0.0, first: LEAST_GAIN, guess.filter: -LEAST_GAIN}
+    return min(handicaps, key=lambda linear: _judged(linear, guess.sides, judge)[0] + handicaps[linear])
 
 
 def _judged(linear: Filter, sides: Sides, brief: Brief) -> tuple[float, float]:
@@ -69,7 +69,7 @@ def _matched_filters(brief: Brief) -> Iterator[Filter]:
         trace = shift.signature(brief.setting.process, FREE)
         energy = np.cumsum(trace**2)
         if energy[-1] > 0 and energy[FREE // 2] > 0.8 * energy[-1]:
-            yield Filter(tuple(trace[np.searchsorted(energy, 0.97 * energy[-1]) :: -1].tolist()))
+            yield Filter(tuple(trace[np.searchsorted(energy, 0.99 * energy[-1]) :: -1].tolist()))
 
 
 def _descend(first: Filter, limit: float, sides: Sides, brief: Brief) -> Filter:
