@@ -20,8 +20,10 @@ from quixstreams.checkpointing.exceptions import (
 )
 from quixstreams.exceptions import QuixException
 from quixstreams.kafka.exceptions import KafkaConsumerException, KafkaProducerDeliveryError
+from quixstreams.state.exceptions import InvalidChangelogOffset, InvalidStoreChangelogOffset
 from quixstreams.state.rocksdb import RocksDBOptions
 
+from spcflow.cluster.deadline import stopping_within
 from spcflow.cluster.delivery import AlarmQueue
 from spcflow.cluster.ticker import Ticker
 from spcflow.cluster.topics import cluster_of, ensure_topics
@@ -38,6 +40,7 @@ from spcflow.spec.cluster import ClusterSpec
 from spcflow.spec.root import Spec
 
 COMMIT_EVERY = 5.0
+STOP_WITHIN = 25.0
 _PASSING = (
     CheckpointConsumerCommitError,
     CheckpointProducerTimeout,
@@ -53,7 +56,7 @@ _RETRY_AFTER = 2.0
 def work(spec: Spec, folder: Path, controls: Controls) -> None:
     """Run until stopped. `folder` holds a cache of the state."""
     cluster = cluster_of(spec)
-    with locked(folder), closing(Designer(lambda: None)) as designer:
+    with stopping_within(STOP_WITHIN), locked(folder), closing(Designer(lambda: None)) as designer:
         worker = Worker(spec, designer)
         ticker = Ticker(spec, lambda: list(worker.held))
         queues = {name: AlarmQueue(spec, name) for name in spec.sinks}
@@ -103,6 +106,11 @@ def _consume(
     except _PASSING as error:
         log.warning("%s: %s. Going back to the last checkpoint", cluster.place, explain(error))
         time.sleep(_RETRY_AFTER)
+    except (InvalidChangelogOffset, InvalidStoreChangelogOffset) as error:
+        raise SpcflowError(
+            f"{folder}: this cache is ahead of the changelog topic, which must have been made anew. "
+            "Delete the folder, and start again."
+        ) from error
     except QuixException as error:
         cause = f": {error.__cause__}" if error.__cause__ else ""
         raise SpcflowError(f"{cluster.place}: {explain(error)}{cause}") from error

@@ -101,6 +101,11 @@ class AlarmQueue:
             "auto.offset.reset": "earliest",
         }
         client = Client(self._cluster, Consumer, settings)
+        try:
+            client.partitions(self._cluster.alarms_topic)
+        except UnavailableError:
+            client.raw.close()
+            raise
         client.raw.subscribe([self._cluster.alarms_topic], self._assigned, self._revoked)
         return client
 

@@ -74,10 +74,7 @@ class Worker:
             if held:
                 held.share.retired = True
             pages = Pages()
-            saved = pages.load(state)
-            # A worker that died may have left part of a checkpoint in the changelog. Quix passes over that
-            # only until the offsets have moved on, so every page is written again after it.
-            pages.save(state, saved)
+            saved = pages.take_over(state)
             held = self.held[partition] = _Held(Share(self._spec, partition, saved, self._designer), pages)
         held.heard = time.monotonic()
         return held

@@ -25,7 +25,7 @@ class State(dict):
     """In place of Quix's, which keeps JSON or bytes by key. `written` counts what a changelog would get."""
 
     written = 0
-    get_bytes, set, delete = dict.get, dict.__setitem__, dict.__delitem__
+    get_bytes, set, delete, exists = dict.get, dict.__setitem__, dict.__delitem__, dict.__contains__
 
     def set_bytes(self, key, value):
         self[key] = value

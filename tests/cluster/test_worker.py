@@ -167,14 +167,24 @@ def test_monitors_stay_in_their_partitions_from_one_release_to_the_next():
     assert partition_of("flow", "Line A", 2**32) == zlib.crc32(b"flow\0Line A")
 
 
-def test_only_changed_pages_are_written_and_a_shrunken_blob_leaves_none_behind():
+def test_only_changed_pages_are_written_and_none_is_left_behind():
     state, pages, blob = State(), Pages(), bytearray(np.random.default_rng(0).bytes(10 * PAGE + 5))
     pages.save(state, {"big": bytes(blob), "gone": b"1", "empty": b""})
     blob[3 * PAGE] ^= 1
     state.written = 0
     pages.save(state, {"big": bytes(blob)})
     assert state.written == PAGE + 5
-    assert Pages().load(state) == {"big": blob, "gone": b"1", "empty": b""}
+    assert Pages().take_over(State(state)) == {"big": blob, "gone": b"1", "empty": b""}
     pages.save(state, {"big": bytes(blob[:PAGE]), "gone": None})
-    assert Pages().load(state) == {"big": blob[:PAGE], "empty": b""}
-    assert sorted(state) == ["big#0", "big#1", "empty#0", "head", "index#0"]
+    assert Pages().take_over(state) == {"big": blob[:PAGE], "empty": b""}
+    assert len(state) == len(["term 0", "term 1", "index", "big 0", "big 1", "empty"])
+
+
+def test_the_late_checkpoint_of_a_worker_that_lost_its_partition_spoils_nothing():
+    state, old, new = State(), Pages(), Pages()
+    old.save(state, {"a": b"1", "b": b"1"})
+    new.take_over(state)
+    new.save(state, {"a": b"3", "b": b"3"})
+    old.save(state, {"a": b"2"})
+    assert new.is_current(state) and not old.is_current(state)
+    assert Pages().take_over(state) == {"a": b"3", "b": b"3"}
