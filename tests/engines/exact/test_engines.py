@@ -137,6 +137,8 @@ def test_collocations_error_is_within_its_tolerance(problem, limit):
     [
         (ClosedForm(), linear(sides="lower")),
         (Integral(), ewma(0.001)),
+        (Integral(), ewma(0.2)),
+        (Integral(), cusum(0.5)),
         (Integral(), ewma(0.2, sides="upper", start="steady")),
         (Integral(), cusum(0.1, head_start=2)),
         (Integral(), cusum(0.5, start="steady")),
