@@ -173,9 +173,8 @@ class Group:
             self._complete(member, report)
             return
         message = f"the data ended after {taken} of the baseline's {needed} samples"
-        self.fail(
-            member, str(DataError(message, cure="Lower the baseline's 'first', or get more data.")), report
-        )
+        # It stays learning, so that a later run with the same state can carry on once the file has grown.
+        member.error = str(DataError(message, cure="Lower the baseline's 'first', or get more data."))
 
     def _complete(self, member: Member, report: Report) -> None:
         """End a monitor's learning with the samples that it has."""

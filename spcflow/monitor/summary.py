@@ -17,7 +17,7 @@ def summarise(group: Group, clock: Clock) -> Iterator[tuple[str, Summary]]:
         return
     ledger = group.ledger
     conditions = {
-        "failed": ledger["phase"] == Phase.FAILED,
+        "failed": np.array([member.error is not None for member in group.members]),
         "alarm": ledger["alarm_id"] != b"",
         "stale": ledger["stale_id"] != b"",
         "paused": ledger["is_paused"],

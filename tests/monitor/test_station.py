@@ -102,9 +102,10 @@ def test_the_baseline_is_what_the_spec_says(baseline, first_index, length, used)
     assert rig.summary().charted == 101 - first_index - length
 
 
-def test_too_little_data_for_the_baseline_is_an_error():
+def test_too_little_data_for_the_baseline_is_an_error_until_more_comes():
     rig = Rig(m=LEARNER | {"baseline": {"first": 100}}).feed(wide(x=noise(40))).finish()
     assert "ended after 40 of the baseline's 100" in rig.summary().error
+    assert rig.restart().feed(wide(x=noise(70))).finish().summary().charted == 10
 
 
 def test_a_changed_spec_keeps_what_it_can():
