@@ -119,7 +119,8 @@ def _totals(result: Result, tally: Progress) -> str:
     if not charted or charted.keys() - tally.promises.keys():
         return text
     chance = sum(count / tally.promises[name] for name, count in charted.items())
-    return f"{text} Chance alone would give about {chance:,.{0 if chance >= 10 else 1}f} signals."
+    expected = f"about {chance:,.{0 if chance >= 10 else 1}f}" if chance >= 0.1 else "under 0.1"
+    return f"{text} Chance alone would give {expected} signals."
 
 
 def _remarks(summaries: Mapping[str, Summary], tally: Progress) -> Iterator[str]:
