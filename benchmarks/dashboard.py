@@ -8,6 +8,7 @@ from pathlib import Path
 import httpx
 
 from tests.runtime.plant import Process, Site
+from tests.servers import wait_until
 from tests.support import free_port
 from tests.web.browser import chromium, watched_page
 
@@ -42,10 +43,11 @@ def measure(count, folder, browser):
         page.wait_for_selector(".tile")
 
     def ready():
+        time.sleep(1)
         return sum(each["charted"] >= HISTORY for each in site.status()["monitors"].values()) == count
 
-    with Process(site, "--http", port) as daemon, httpx.Client(base_url=url, trust_env=False) as client:
-        daemon.wait_until(ready)
+    with Process(site, "--http", port), httpx.Client(base_url=url, trust_env=False) as client:
+        wait_until(ready, 600)
         for path in ("status", "monitors?limit=60", "monitors?search=T0004", "history?monitor=tag/T00042"):
             taken = median_ms(lambda path=path: client.get(f"/api/{path}", timeout=60).raise_for_status())
             print(f"{count:6,} monitors  /api/{path:30} {taken:6.0f} ms")
