@@ -22,6 +22,7 @@ from quixstreams.exceptions import QuixException
 from quixstreams.kafka.exceptions import KafkaConsumerException, KafkaProducerDeliveryError
 from quixstreams.state.exceptions import InvalidChangelogOffset, InvalidStoreChangelogOffset
 from quixstreams.state.rocksdb import RocksDBOptions
+from rocksdict import DbClosedError
 
 from spcflow.cluster.deadline import stopping_within
 from spcflow.cluster.delivery import AlarmQueue
@@ -44,6 +45,7 @@ STOP_WITHIN = 25.0
 _PASSING = (
     CheckpointConsumerCommitError,
     CheckpointProducerTimeout,
+    DbClosedError,  # Quix closes the store of a lost partition, but keeps its checkpoint.
     InvalidStoredOffset,
     KafkaConsumerException,
     KafkaException,
@@ -104,7 +106,7 @@ def _consume(
         with signals():
             app.run()
     except _PASSING as error:
-        log.warning("%s: %s. Going back to the last checkpoint", cluster.place, explain(error))
+        log.warning("%s: %s. Going back to the last checkpoint", cluster.place, error)
         time.sleep(_RETRY_AFTER)
     except (InvalidChangelogOffset, InvalidStoreChangelogOffset) as error:
         raise SpcflowError(

@@ -1,6 +1,7 @@
 """A cluster on one machine: a simulated plant in a growing file, a forwarder, and workers as processes."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -86,7 +87,10 @@ class Cluster(ExitStack):
 
 
 def survive_changes(folder, broker, hook, given, fitted, partitions, rows=400, timeout=180):
-    """Kill one of two workers and the forwarder, and later add a worker. Counts events and repeats."""
+    """Kill one of two workers and the forwarder, add a worker, freeze one, and stop the other.
+
+    Asserts that the events are those of a single daemon, and counts them and their repeats.
+    """
     names = [f"G{number}" for number in range(given)] + [f"F{number}" for number in range(fitted)]
     values = np.random.default_rng(0).normal(size=(rows, len(names)))
     for row in range(1, rows):
@@ -135,8 +139,15 @@ def survive_changes(folder, broker, hook, given, fitted, partitions, rows=400, t
         deliver(3 * rows // 4, second, forwarder)
         third = cluster.start("cluster", "third")
         cluster.wait_until(lambda: "partition" in cluster.log("third"), second, third, timeout=timeout)
-        deliver(rows, second, third, forwarder)
-        for process in (forwarder, second, third):
+        deliver(13 * rows // 16, second, third, forwarder)
+        second.send_signal(signal.SIGSTOP)
+        deliver(14 * rows // 16, third, forwarder)
+        second.send_signal(signal.SIGCONT)
+        deliver(15 * rows // 16, second, third, forwarder)
+        third.terminate()
+        third.wait(120)
+        deliver(rows, second, forwarder)
+        for process in (forwarder, second):
             process.terminate()
         assert [process.wait(120) for process in (forwarder, second, third)] == [0, 0, 0]
     assert {event["id"]: event for event in hook.events} == expected
