@@ -168,7 +168,7 @@ class Forecaster:
         )
         errors[:done] = x[:done] - forecast[:done]
         state.update({key: states[key][good - 1 : good] for key in ("forecast", "doubt")})
-        return done
+        return int(done)
 
 
 def _stationary_doubt(ar: Floats, ma: Floats) -> Floats:

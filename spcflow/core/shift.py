@@ -62,9 +62,9 @@ class Shift(Options):
         """The change in the mean, in multiples of `size`, at samples `skip + 1` to `skip + length`."""
         t = np.arange(skip, skip + length)
         if self.period is not None:
-            return np.cos(2 * np.pi * t / self.period)
+            return np.asarray(np.cos(2 * np.pi * t / self.period))
         if self.type == "ramp":
-            return np.minimum(t + 1.0, self.length or np.inf)
+            return np.asarray(np.minimum(t + 1.0, self.length or np.inf))
         path = np.array(self.values or {"step": (1.0,), "spike": (1.0, 0.0)}.get(self.type, (0.0,)))
         return np.asarray(path[np.minimum(t, len(path) - 1)])
 

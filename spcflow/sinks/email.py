@@ -13,6 +13,7 @@ from spcflow.core.connector import Host, Port, reaching
 from spcflow.core.errors import RefusedError, UnavailableError
 from spcflow.core.event import Event
 from spcflow.core.listener import is_loopback
+from spcflow.core.names import printable
 from spcflow.core.options import Duration, OneOrMore
 from spcflow.core.sink import Sink, SinkContext, Writer
 from spcflow.core.tls import Tls, TlsOption
@@ -127,7 +128,7 @@ class _Mailer(Writer):
             who = "; ".join(
                 f"{to} ({code} {why.decode(errors='replace')})" for to, (code, why) in refused.items()
             )
-            raise RefusedError(text.printable(f"{self._place} refused {who}"))
+            raise RefusedError(printable(f"{self._place} refused {who}"))
 
     def _compose(self, event: Event) -> EmailMessage:
         from email.message import EmailMessage

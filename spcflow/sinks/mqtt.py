@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 from spcflow.core.broker import Broker, Session
 from spcflow.core.errors import RefusedError, UnavailableError
 from spcflow.core.event import Event
+from spcflow.core.names import printable
 from spcflow.core.sink import Sink, SinkContext, Writer
 from spcflow.sinks import text
 
@@ -65,7 +66,7 @@ class _Publisher(Writer):
     def _topic(self, event: Event) -> str:
         def level(found: re.Match[str]) -> str:
             # A broker hangs up on wildcards and control characters, and keeps a leading $ for itself.
-            return re.sub(r"[+#]|^\$", "_", text.printable(getattr(event, found[1])))
+            return re.sub(r"[+#]|^\$", "_", printable(getattr(event, found[1])))
 
         topic = _PLACEHOLDER.sub(level, self._sink.topic)
         if len(topic.encode()) > 65535 or topic.count("/") >= 200:
