@@ -50,7 +50,7 @@ class Entry:
     @property
     def handicapped(self) -> float:
         """The loss, raised so that neither luck nor a needlessly intricate chart wins."""
-        return self.loss + 1.5 * self.doubt + NEAR_TIE * min(_numbers(self.assessment.chart.block()), 6)
+        return self.loss + self.doubt + NEAR_TIE * min(_numbers(self.assessment.chart.block()), 4)
 
 
 def _numbers(block: object) -> int:
@@ -109,7 +109,7 @@ def compare(
         raise DesignError(f"no installed chart suits this monitor: {reasons}")
     entries = _with_close_calls_settled(entries, brief)
     best = min(entries, key=lambda entry: entry.handicapped)
-    chosen = Entry.of(assess(best.assessment.chart.model_copy(update={"limit": None}), brief), brief)
+    chosen = _reassessed(best, brief)
     ranked = sorted((chosen if entry is best else entry for entry in entries), key=lambda entry: entry.loss)
     named = {entry.assessment.chart.name for entry in entries}
     return Comparison(tuple(ranked), chosen, {n: why for n, why in left_out.items() if n not in named})
@@ -146,13 +146,13 @@ def _entry(chart: Chart, brief: Brief, baseline: Baseline | None) -> Entry:
 
 
 def _with_close_calls_settled(entries: list[Entry], brief: Brief) -> list[Entry]:
-    """Rerun doubtful contenders' shifts at greater length, as a few long runs among short ones need."""
-    bar = min(entry.loss + 2 * entry.doubt for entry in entries)
-    contenders = [entry for entry in entries if entry.loss - 2 * entry.doubt <= bar]
+    """Simulate again, at greater length, the best few charts that may or may not be the winner."""
+    bar = min(entry.loss + 2.5 * entry.doubt for entry in entries)
+    contenders = sorted((e for e in entries if e.loss - 2.5 * e.doubt <= bar), key=lambda entry: entry.loss)
+    doubtful = [entry for entry in contenders if entry.doubt > CLOSE_PRECISION and len(contenders) > 1][:3]
     precise = brief.using(brief.calculator.fresh().fresh().stopping_at(CLOSE_PRECISION))
-    return [
-        Entry.of(assess(entry.assessment.chart, precise, entry.assessment.quiet), brief)
-        if len(contenders) > 1 and entry in contenders and entry.doubt > 0.015
-        else entry
-        for entry in entries
-    ]
+    return [_reassessed(entry, precise) if entry in doubtful else entry for entry in entries]
+
+
+def _reassessed(entry: Entry, brief: Brief) -> Entry:
+    return Entry.of(assess(entry.assessment.chart.model_copy(update={"limit": None}), brief), brief)

@@ -34,7 +34,9 @@ BAND = 0.06
 """A pass is close within this many standard deviations of the limit."""
 LONGEST_ARL = 5000
 """Beyond this in-control ARL, too few runs end within the samples."""
-LEAST_GAIN = 0.015
+JUDGING_PRECISION = 0.007
+LEAST_GAIN = 0.01
+"""In the loss: less does not repay giving up the guess's exact run lengths."""
 
 
 def improve_filter(guess: Linear, brief: Brief) -> Filter:
@@ -42,19 +44,19 @@ def improve_filter(guess: Linear, brief: Brief) -> Filter:
     target = brief.target
     if target.value > LONGEST_ARL or (target.within and target.within / target.value > LONGEST_ARL):
         return guess.filter
-    judge = brief.using(brief.calculator.simulated().rough(0.012))
+    judge = brief.using(brief.calculator.simulated().rough(0.02))
     first = min([guess.filter, *_matched_filters(brief)], key=lambda f: _judged(f, guess.sides, judge)[0])
     loss, limit = _judged(first, guess.sides, judge)
     if loss > math.log(2 * LONGEST_ARL):
         return guess.filter
     improved = _descend(first, limit, guess.sides, brief)
-    # The descent saw far more runs than the judge, so a near tie is its own. But the guess is exact.
-    handicaps = {improved: 0.0, first: LEAST_GAIN, guess.filter: -LEAST_GAIN}
-    return min(handicaps, key=lambda linear: _judged(linear, guess.sides, judge)[0] + handicaps[linear])
+    judge = brief.using(brief.calculator.fresh().stopping_at(JUDGING_PRECISION))
+    gain = _judged(guess.filter, guess.sides, judge)[0] - _judged(improved, guess.sides, judge)[0]
+    return improved if gain > LEAST_GAIN else guess.filter
 
 
 def _judged(linear: Filter, sides: Sides, brief: Brief) -> tuple[float, float]:
-    """The loss and the limit. All filters are simulated, so that their errors largely cancel."""
+    """The loss and the limit."""
     scorer = LinearScorer(linear, brief.setting, sides=sides)
     try:
         limit = brief.calculator.find_limit(brief.problem(scorer), brief.target).value
