@@ -7,10 +7,10 @@ Reads ../shared/data. `--time` also fits ten ARIMA orders to each tag with stats
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
@@ -49,20 +49,27 @@ def signals():
         print(f"| {case[0]} | {baseline} | {' | '.join(f'{cell:,}' for cell in cells)} |", flush=True)
 
 
+def clocks():
+    """Wall seconds, and CPU seconds with those of finished child processes."""
+    now = os.times()
+    return np.array([now.elapsed, sum(now[:4])])
+
+
 def times():
     from statsmodels.tsa.arima.model import ARIMA
 
-    began = time.perf_counter()
+    began = clocks()
     spcflow("design", *CASES[0], 0.9)
-    ours = time.perf_counter() - began
+    ours = clocks() - began
     table = np.genfromtxt(DATA / "tep/d00.csv", delimiter=",", names=True)
-    began = time.perf_counter()
+    began = clocks()
     with warnings.catch_warnings(action="ignore"):
         for name in (name for name in table.dtype.names if name.startswith("XM")):
             for order in ORDERS:
                 ARIMA(table[name], order=order).fit()
-    theirs = time.perf_counter() - began
-    print(f"spcflow design: {ours:.1f} s. statsmodels: {theirs:.1f} s. Ratio: {ours / theirs:.2f}.")
+    theirs = clocks() - began
+    for clock, our, their in zip(("Wall", "CPU"), ours, theirs, strict=True):
+        print(f"{clock}: spcflow design {our:.1f} s, statsmodels {their:.1f} s, ratio {our / their:.2f}")
 
 
 if __name__ == "__main__":

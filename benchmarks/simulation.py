@@ -23,34 +23,42 @@ CHARTS = [
 ]
 
 
-def best_time(work, repeats=5):
+def best_times(work, repeats):
+    """The least wall and CPU seconds, and the result."""
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = np.array([time.perf_counter(), time.process_time()])
         result = work()
-        times.append(time.perf_counter() - began)
-    return min(times), result
+        times.append([time.perf_counter(), time.process_time()] - began)
+    return np.min(times, axis=0), result
 
 
 def seconds_a_normal():
     random, out = np.random.default_rng(0), np.empty(2**16)
-    return best_time(lambda: [random.standard_normal(out=out) for _ in range(200)])[0] / (200 * len(out))
+    return best_times(lambda: [random.standard_normal(out=out) for _ in range(100)], 5)[0] / (100 * len(out))
+
+
+def cells(work, normal):
+    times, run = best_times(work, 2)
+    # Only the points up to each run's signal count: runs = (sdrl / error)^2, each of the mean length.
+    wall, cpu = times / ((run.sdrl / run.error) ** 2 * run.arl * normal)
+    return f"{wall:.2f} ({cpu:.2f})"
 
 
 def row(block, normal):
     engine, problem = Simulation(), Problem(default_registry().validate(Chart, block).bind(SETTING), SETTING)
-    search, (limit, found) = best_time(lambda: engine.calibrate(problem, Target(500)), 3)
-    single, run = best_time(lambda: engine.run_length(problem, limit), 3)
-    # Only the points up to each run's signal count: runs = (sdrl / error)^2, each of the mean length.
-    ratios = [t / ((r.sdrl / r.error) ** 2 * r.arl * normal) for t, r in ((single, run), (search, found))]
-    name = f"{block['type']} of {block.get('input', 'residuals')}"
-    return f"| {name} | {single:.2f} s | {ratios[0]:.2f} | {search:.2f} s | {ratios[1]:.2f} |"
+    limit = engine.rough().find_limit(problem, Target(500))
+    single = cells(lambda: engine.run_length(problem, limit), normal)
+    search = cells(lambda: engine.calibrate(problem, Target(500))[1], normal)
+    return f"| {block['type']} of {block.get('input', 'residuals')} | {single} | {search} |"
 
 
 def main():
     normal = seconds_a_normal()
-    print(f"One normal number takes {normal * 1e9:.1f} ns.\n")
-    print("| Chart | ARL 500 to 0.3% | Ratio | Its limit | Ratio |\n|---|---|---|---|---|")
+    print(
+        f"A normal number takes {normal[1] * 1e9:.1f} ns. Ratios of wall time, and of CPU time in brackets:"
+    )
+    print("| Chart | An ARL of 500 | Its limit |\n|---|---|---|")
     for block in CHARTS:
         print(row(block, normal), flush=True)
 
