@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+import yaml
 
 from spcflow.core.strict_json import finite
 
@@ -15,6 +16,14 @@ if TYPE_CHECKING:
 
 spec_argument = click.argument("spec_path", metavar="SPEC", type=click.Path(path_type=Path))
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+
+
+def yaml_block(text: str) -> object:
+    """A block of a spec, written on one line."""
+    try:
+        return yaml.load(text, yaml.BaseLoader)
+    except yaml.YAMLError:
+        raise click.BadParameter("write it as in a spec, such as '{type: step, size: 2, at: 100}'") from None
 
 
 def console(*, stderr: bool = False) -> Console:

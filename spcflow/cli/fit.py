@@ -10,11 +10,10 @@ from typing import Any
 
 import click
 
-from spcflow.cli.common import json_option, print_json
+from spcflow.cli.common import json_option, print_json, yaml_block
 from spcflow.cli.designing import say
 from spcflow.cli.listing import print_table
 from spcflow.cli.settings import Settings, data_source, set_option
-from spcflow.cli.simulate import yaml_block
 from spcflow.core.baseline import Baseline
 from spcflow.core.errors import DataError, Fault, InputError, SpecError
 from spcflow.core.names import printable

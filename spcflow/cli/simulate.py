@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import click
-import yaml
 from pydantic import ValidationError
 
-from spcflow.cli.common import json_option, print_json
+from spcflow.cli.common import json_option, print_json, yaml_block
 from spcflow.core.batch import format_time
 from spcflow.core.errors import InputError, SpecError, did_you_mean
 from spcflow.core.source import SourceContext
@@ -18,14 +17,6 @@ from spcflow.sources.simulate import Simulate
 from spcflow.spec.document import Document
 from spcflow.spec.loader import load_spec
 from spcflow.spec.wording import complaints
-
-
-def yaml_block(text: str) -> object:
-    """A block of a spec, written on one line."""
-    try:
-        return yaml.load(text, yaml.BaseLoader)
-    except yaml.YAMLError:
-        raise click.BadParameter("write it as in a spec, such as '{type: step, size: 2, at: 100}'") from None
 
 
 @click.command()

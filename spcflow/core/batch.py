@@ -16,11 +16,14 @@ Clock: TypeAlias = Literal["utc", "local", "counter"]
 """What times are: seconds since 1970; the same for dates with no zone, read as UTC; or plain numbers."""
 
 
+_YEAR_1, _YEAR_10000 = -62_135_596_800, 253_402_300_799
+
+
 def format_time(time: float, clock: Clock) -> str | float | None:
     """A time as events carry it: ISO 8601, with an offset only where the data gave a zone."""
     if not math.isfinite(time):
         return None
-    if clock == "counter":
+    if clock == "counter" or not _YEAR_1 <= time < _YEAR_10000:
         return int(time) if time == int(time) else time
     moment = datetime(1970, 1, 1, tzinfo=UTC if clock == "utc" else None) + timedelta(seconds=time)
     return moment.isoformat()

@@ -281,7 +281,7 @@ class _Consecutive:
         if self._width == 1:
             return self._errors
         groups = self._errors.reshape(len(self._errors), -1, self._width)
-        return groups @ np.full(self._width, self._width**-0.5)
+        return np.asarray(groups @ np.full(self._width, self._width**-0.5))
 
     @cached_property
     def members(self) -> Floats:
@@ -291,7 +291,7 @@ class _Consecutive:
     def observations(self) -> Floats:
         if self._width == 1:
             return self.members[..., 0]
-        return self.members @ np.full(self._width, 1 / self._width)
+        return np.asarray(self.members @ np.full(self._width, 1 / self._width))
 
     @cached_property
     def forecasts(self) -> Floats:

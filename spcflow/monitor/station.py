@@ -9,7 +9,6 @@ from typing import Any
 
 from spcflow.core.baseline import Baseline
 from spcflow.core.batch import Batch, Clock
-from spcflow.core.errors import DataError
 from spcflow.core.source import Wanted
 from spcflow.design.plan import Plan
 from spcflow.monitor.blob import pack
@@ -96,7 +95,7 @@ class Station:
                             group.intake.take(block, batch.distinct or batch.times is None, now, report),
                             report,
                         )
-                    except DataError as error:
+                    except Exception as error:
                         group.fail_lanes(block.lanes, error, report)
         return self._conclude(report)
 

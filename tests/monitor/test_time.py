@@ -106,3 +106,8 @@ def test_by_keeps_a_monitor_for_each_value_up_to_a_limit():
     assert {name: s.samples for name, s in rig.station.summaries().items()} == {"m/b": 2, "m/a": 2}
     assert rig.story("m/a") == [("raised", 2)]
     assert "max_keys" in rig.notes[0]
+
+
+def test_a_time_that_is_no_date_stays_a_number():
+    rig = Rig(m=SHEWHART).feed(wide([1e18], x=[9]))
+    assert (rig.events[0].time, rig.summary().time) == (1e18, 1e18)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ import numpy as np
 from spcflow.core.arrays import Floats, Ints
 from spcflow.core.engine import Problem
 from spcflow.core.errors import DesignError
+from spcflow.core.machine import cores
 from spcflow.core.run_length import GeometricTail
 from spcflow.core.sampler import Noise, SeededNoise
 from spcflow.engines.simulation.lanes import LONGEST_MEMORY, Lanes, memory
@@ -32,10 +32,6 @@ HORIZON = 2**14
 LADDERS = 16
 
 Result = TypeVar("Result")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_parallel(work: Callable[[int], Result], numbers: Iterable[int]) -> list[Result]:
