@@ -177,10 +177,15 @@ class Publisher(Client):
         from confluent_kafka import KafkaException
 
         errors: list[Any] = []
+
+        def hear(error: Any, _message: Any) -> None:
+            if error:
+                errors.append(error)
+
         try:
             for message in messages:
                 given = {key: value for key, value in message._asdict().items() if value is not None}
-                self.raw.produce(**given, on_delivery=lambda error, _: error and errors.append(error))
+                self.raw.produce(**given, on_delivery=hear)
         except KafkaException as error:
             errors.append(error.args[0])
         self._flush()
