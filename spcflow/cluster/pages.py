@@ -15,6 +15,8 @@ from typing import Any
 
 PAGE = 32_768
 _INDEX = "index"
+_MARK = b"p"
+"""Begins each page, as Quix may refuse a value whose first bytes look like one of its expiry times."""
 
 
 class Pages:
@@ -61,7 +63,7 @@ class Pages:
             for page in range(pages):
                 span = slice(page * PAGE, (page + 1) * PAGE)
                 if (part := blob[span]) != old[span] or page == pages - 1:
-                    state.set_bytes(_key(self._owner, name, page), part)
+                    state.set_bytes(_key(self._owner, name, page), _MARK + part)
             self._counts[name] = pages
             if pages > 1:
                 self._large[name] = blob
@@ -74,7 +76,7 @@ def _key(owner: str, name: str, page: int) -> str:
 
 def _remove(state: Any, owner: str, name: str, pages: int) -> bytes:
     keys = [_key(owner, name, page) for page in range(pages)]
-    blob = b"".join(state.get_bytes(key) for key in keys)
+    blob = b"".join(state.get_bytes(key)[len(_MARK) :] for key in keys)
     for key in keys:
         state.delete(key)
     return blob

@@ -87,7 +87,7 @@ class Cluster(ExitStack):
 
 
 def survive_changes(folder, broker, hook, given, fitted, partitions, rows=400, timeout=180):
-    """Kill one of two workers and the forwarder, add a worker, freeze one, and stop the other.
+    """Kill one of two workers and the forwarder, add a worker, and freeze one for a while.
 
     Asserts that the events are those of a single daemon, and counts them and their repeats.
     """
@@ -142,12 +142,13 @@ def survive_changes(folder, broker, hook, given, fitted, partitions, rows=400, t
         deliver(13 * rows // 16, second, third, forwarder)
         second.send_signal(signal.SIGSTOP)
         deliver(14 * rows // 16, third, forwarder)
+        reports = cluster.log("second").count("partition")
         second.send_signal(signal.SIGCONT)
         deliver(15 * rows // 16, second, third, forwarder)
-        third.terminate()
-        third.wait(120)
-        deliver(rows, second, forwarder)
-        for process in (forwarder, second):
+        cluster.wait_until(lambda: cluster.log("second").count("partition") > reports, second, third)
+        deliver(rows, second, third, forwarder)
+        # Not sooner: Tansu never replaces a group's leader that leaves in the middle of a rebalance.
+        for process in (forwarder, second, third):
             process.terminate()
         assert [process.wait(120) for process in (forwarder, second, third)] == [0, 0, 0]
     assert {event["id"]: event for event in hook.events} == expected

@@ -5,7 +5,7 @@ from tests.cluster.rig import survive_changes
 from tests.servers import Tansu, Webhook
 
 
-def test_workers_that_die_join_freeze_and_leave_change_no_event(tmp_path):
+def test_workers_that_die_join_and_freeze_change_no_event(tmp_path):
     with Tansu() as broker, Webhook() as hook:
         assert survive_changes(tmp_path, broker, hook, given=30, fitted=4, partitions=4)["events"] > 300
 

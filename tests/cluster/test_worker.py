@@ -173,7 +173,7 @@ def test_only_changed_pages_are_written_and_none_is_left_behind():
     blob[3 * PAGE] ^= 1
     state.written = 0
     pages.save(state, {"big": bytes(blob)})
-    assert state.written == PAGE + 5
+    assert state.written == (1 + PAGE) + (1 + 5)
     assert Pages().take_over(State(state)) == {"big": blob, "gone": b"1", "empty": b""}
     pages.save(state, {"big": bytes(blob[:PAGE]), "gone": None})
     assert Pages().take_over(state) == {"big": blob[:PAGE], "empty": b""}
