@@ -1,6 +1,6 @@
 """How often does `guarantee: 0.9` keep its word? Simulated ARMA(1, 1) baselines, a CUSUM, and arl0 370.
 
-    python benchmarks/coverage.py [--baselines 400] [--model auto]
+    python -m benchmarks.coverage [--baselines 400] [--model auto]
 
 The true ARL of each design comes from a plain loop here, which shares no code with the product.
 """

@@ -1,6 +1,6 @@
 """Times the exact engines side by side with R's spc, and the collocation engine with the Markov chain.
 
-Run it as `python benchmarks/engines.py`, with Rscript and spc installed. Each time is the least CPU time
+Run it as `python -m benchmarks.engines`, with Rscript and spc installed. Each time is the least CPU time
 over some rounds, inside the process and on one core. It exits with 1 if a target is missed.
 """
 

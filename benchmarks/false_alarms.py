@@ -1,6 +1,6 @@
 """Signals on fault-free plant data with `guarantee: 0.9`, and the time that the 52-tag design takes.
 
-    python benchmarks/false_alarms.py [--time]
+    python -m benchmarks.false_alarms [--time]
 
 Reads ../shared/data. `--time` also fits ten ARIMA orders to each tag with statsmodels, side by side.
 """

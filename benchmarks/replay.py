@@ -1,6 +1,6 @@
 """Replay of a long CSV through `spcflow run`, beside pandas merely reading it. The data is simulated.
 
-    python benchmarks/replay.py [--millions 1 2 5 10] [--repeats 3]
+    python -m benchmarks.replay [--millions 1 2 5 10] [--repeats 3]
 
 Each figure is the best of the repeats, for a whole process, start-up included; pandas is timed around
 `read_csv` alone, and leaves the timestamps as text.

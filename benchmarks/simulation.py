@@ -1,6 +1,6 @@
 """The simulation engine against the time that one core takes to draw the normal numbers of its runs.
 
-python benchmarks/simulation.py
+python -m benchmarks.simulation
 """
 
 import time

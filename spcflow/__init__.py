@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from spcflow.api import Monitored, design_chart, fit_model, monitor_array
+    from spcflow.core.arrays import Floats, State
     from spcflow.core.baseline import Baseline
     from spcflow.core.batch import Batch, BatchBuilder
     from spcflow.core.chart import Chart, Limits, Scorer, Verdict
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 # Each name is imported when it is first used, so that the command line starts quickly.
 _EXPORTS = {
     "api": "Monitored design_chart fit_model monitor_array",
+    "core.arrays": "Floats State",
     "core.baseline": "Baseline",
     "core.batch": "Batch BatchBuilder",
     "core.chart": "Chart Limits Scorer Verdict",
@@ -73,6 +75,7 @@ __all__ = [
     "Event",
     "Filter",
     "Fit",
+    "Floats",
     "GeometricTail",
     "Limits",
     "Linear",
@@ -93,6 +96,7 @@ __all__ = [
     "SpcflowError",
     "SpecError",
     "SpecPath",
+    "State",
     "StepChart",
     "Target",
     "UnavailableError",

@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from spcflow import StepChart, hookimpl
+from spcflow import Chart, Floats, State, StepChart, hookimpl
 
 
 class MovingAverage(StepChart):
@@ -13,14 +13,14 @@ class MovingAverage(StepChart):
 
     window: int = Field(8, ge=1, le=1000, description="Points in the average.")
 
-    def initial(self):
+    def initial(self) -> State:
         return {"recent": np.zeros(self.window)}
 
-    def step(self, state, x):
+    def step(self, state: State, x: Floats) -> Floats:
         state["recent"] = np.column_stack([state["recent"][:, 1:], x])
-        return state["recent"].sum(axis=1) / np.sqrt(self.window)
+        return np.asarray(state["recent"].sum(axis=1) / np.sqrt(self.window))
 
 
 @hookimpl
-def spcflow_charts():
+def spcflow_charts() -> list[type[Chart]]:
     return [MovingAverage]

@@ -7,13 +7,21 @@ from typing import ClassVar, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from pydantic import Field
 
-from spcflow import Chart, DesignError, Process, Scorer, Search, Setting, Shift, Verdict, hookimpl
-
-Floats = NDArray[np.float64]
-State = dict[str, Floats]
+from spcflow import (
+    Chart,
+    DesignError,
+    Floats,
+    Process,
+    Scorer,
+    Search,
+    Setting,
+    Shift,
+    State,
+    Verdict,
+    hookimpl,
+)
 
 EXAMPLES = 6000
 
