@@ -85,7 +85,9 @@ def sections(blocks: list[type[Options]], common: dict[str, FieldInfo]) -> Itera
 
 
 def commands() -> Iterator[str]:
-    root = click.Context(cli, info_name="spcflow", terminal_width=100, max_content_width=100)
+    root = click.Context(
+        cli, None, "spcflow", terminal_width=100, max_content_width=100, **cli.context_settings
+    )
     for name in COMMANDS:
         command = cli.get_command(root, name)
         assert command is not None

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from spcflow.cli.clustering import log_option, service, state_option
-from spcflow.cli.common import spec_argument
+from spcflow.cli.clustering import service, state_option
+from spcflow.cli.common import log_option, spec_argument
 from spcflow.core.extras import require
 
 

@@ -20,9 +20,6 @@ state_option = click.option(
     type=click.Path(file_okay=False, path_type=Path),
     help="Keep local state in this folder. Two processes of one kind cannot share it.",
 )
-log_option = click.option(
-    "--log-format", type=click.Choice(["text", "json"]), default="text", help="How to log."
-)
 
 
 @contextmanager

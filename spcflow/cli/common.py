@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 spec_argument = click.argument("spec_path", metavar="SPEC", type=click.Path(path_type=Path))
+log_option = click.option(
+    "--log-format", type=click.Choice(["text", "json"]), default="text", help="How to log."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from spcflow.cli.clustering import log_option, service, state_option
-from spcflow.cli.common import json_option, print_json, spec_argument
+from spcflow.cli.clustering import service, state_option
+from spcflow.cli.common import json_option, log_option, print_json, spec_argument
 from spcflow.core.errors import InputError, did_you_mean
 
 

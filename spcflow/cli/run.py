@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from spcflow.cli.common import json_option, spec_argument
+from spcflow.cli.common import json_option, log_option, spec_argument
 from spcflow.core.errors import InputError, SpcflowError
 from spcflow.runtime.controls import Controls, signals
 
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     "needs a token, from the spec or SPCFLOW_TOKEN.",
 )
 @click.option("--watch", is_flag=True, help="Reload the spec whenever it changes, until stopped.")
-@click.option("--log-format", type=click.Choice(["text", "json"]), default="text", help="How to log.")
+@log_option
 @json_option
 @click.pass_context
 def command(

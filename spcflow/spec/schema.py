@@ -65,7 +65,7 @@ def spec_schema(registry: Registry) -> dict[str, Any]:
     root["properties"]["defaults"] |= monitor
     root["properties"]["monitors"]["additionalProperties"] = {"anyOf": [monitor, {"type": "null"}]}
     root |= {"$schema": GenerateJsonSchema.schema_dialect, "title": "spcflow spec", "$defs": definitions}
-    return dict(_with_plugins(root | {"patternProperties": {"^x-": {}}}))
+    return dict(_finished(root | {"patternProperties": {"^x-": {}}}))
 
 
 def _one_of_types(choices: dict[str, Any]) -> dict[str, Any]:
@@ -79,12 +79,16 @@ def _one_of_types(choices: dict[str, Any]) -> dict[str, Any]:
     return {"if": {"type": "string"}, "then": names, "else": block}
 
 
-def _with_plugins(node: Any) -> Any:
+def _finished(node: Any) -> Any:
     if isinstance(node, list):
-        return [_with_plugins(item) for item in node]
+        return [_finished(item) for item in node]
     if not isinstance(node, dict):
         return node
-    node = {key: _with_plugins(value) for key, value in node.items()}
+    node = {key: _finished(value) for key, value in node.items()}
+    # pydantic takes a bound on the length of an item-or-list for one on text.
+    for bound in ("min", "max"):
+        if f"{bound}Length" in node and "items" in node.get("anyOf", [{}])[0]:
+            node[f"{bound}Items"] = node.pop(f"{bound}Length")
     if "x-plugin" in node:
         node["$ref"] = f"#/$defs/any-{node.pop('x-plugin')}"
     return node
