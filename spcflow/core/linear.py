@@ -33,7 +33,7 @@ def input_covariance(setting: Setting, input: Input, lags: int = 0) -> Floats:
     """
     process, n = setting.process, setting.sampling.subgroup or 1
     if input == "residuals":
-        return np.eye(1, lags + 1)[0]
+        return np.append(1.0, np.zeros(lags))
     if not process.stationary:
         raise DesignError(
             "the model is integrated, so its observations have no mean to chart them against",

@@ -133,7 +133,7 @@ class _Trial:
             lanes = min(max((SAMPLES - work) * runs // work, 256), 2**15)
         early, late, leads = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         if within:
-            early, late = (early <= within) * 1.0, (late <= within) * 1.0
+            early, late = (early <= within).astype(float), (late <= within).astype(float)
         stakes = np.abs(late - early) / len(early)
         return _Passes(
             float(early.mean() + late.mean()) / 2, -1 if within else 1, stakes.sum(), stakes @ leads
@@ -150,7 +150,7 @@ class _Trial:
             memory, recent, work = self.linear.run(memory, past)[0], past[:, -FREE:], past.size
         if shift is not None:
             sampler.inject(shift)
-        early, late = np.full((2, lanes), horizon + 1.0)
+        early, late = np.full(lanes, horizon + 1.0), np.full(lanes, horizon + 1.0)
         leads, done = np.zeros((lanes, FREE)), 0
         while done < horizon and len(running := sampler.lanes):
             x = sampler.draw(min(max(done, 4), max(32, 2**14 // len(running)), horizon - done)).residuals

@@ -15,6 +15,7 @@ from typing import Protocol
 
 from spcflow.core.baseline import Baseline
 from spcflow.core.errors import DesignError, InputError
+from spcflow.core.machine import cores
 from spcflow.design.pipeline import design_monitor
 from spcflow.design.result import Design
 from spcflow.registry import Registry, default_registry
@@ -67,11 +68,11 @@ def _design_each(jobs: Sequence[Job], registry: Registry | None) -> Iterator[Des
 
 def _repays_a_pool(spent: float, done: int, left: int) -> bool:
     long_enough = left > 1 and spent > 0.25 and spent / done * left > WORTH_A_POOL
-    return long_enough and _cores() > 1 and _workers_can_start()
+    return long_enough and cores() > 1 and _workers_can_start()
 
 
 def _in_pool(jobs: Sequence[Job], chunk: int) -> Iterator[Design | InputError]:
-    pool = design_pool(min(_cores(), len(jobs)))
+    pool = design_pool(min(cores(), len(jobs)))
     try:
         yield from pool.map(try_design, [j.spec for j in jobs], [j.baseline for j in jobs], chunksize=chunk)
     finally:
@@ -95,7 +96,7 @@ def try_design(
 def design_pool(workers: int | None = None) -> ProcessPoolExecutor:
     """Processes for `try_design`. They leave signals to their parent, and end when it does."""
     # Never fork: the daemon has threads, and an open database.
-    return ProcessPoolExecutor(workers or _cores(), multiprocessing.get_context("spawn"), _start_worker)
+    return ProcessPoolExecutor(workers or cores(), multiprocessing.get_context("spawn"), _start_worker)
 
 
 def _start_worker() -> None:
@@ -112,10 +113,6 @@ def _end_with_parent() -> None:
     if (parent := multiprocessing.parent_process()) is not None:
         parent.join()
         os._exit(1)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _workers_can_start() -> bool:

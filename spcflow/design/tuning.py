@@ -23,7 +23,7 @@ from spcflow.design.objective import UNUSABLE, Objective
 SEARCH_PRECISION = 0.02
 DESCENTS = 3
 """How many of the best starts are improved, where run lengths are exact."""
-GRADIENTS = 16
+GRADIENTS = 12
 """For all of those together."""
 HOPELESS = 0.5
 """A start that is this far behind the best loss so far is left alone."""
