@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -16,6 +16,7 @@ Clock: TypeAlias = Literal["utc", "local", "counter"]
 """What times are: seconds since 1970; the same for dates with no zone, read as UTC; or plain numbers."""
 
 
+_EPOCH = datetime(1970, 1, 1)
 _YEAR_1, _YEAR_10000 = -62_135_596_800, 253_402_300_799
 
 
@@ -25,8 +26,7 @@ def format_time(time: float, clock: Clock) -> str | float | None:
         return None
     if clock == "counter" or not _YEAR_1 <= time < _YEAR_10000:
         return int(time) if time == int(time) else time
-    moment = datetime(1970, 1, 1, tzinfo=UTC if clock == "utc" else None) + timedelta(seconds=time)
-    return moment.isoformat()
+    return (_EPOCH + timedelta(0, time)).isoformat() + ("+00:00" if clock == "utc" else "")
 
 
 @dataclass(frozen=True)

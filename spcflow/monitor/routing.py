@@ -27,9 +27,8 @@ class Rows:
     ) -> None:
         self.batch = batch
         self.values = batch.values
-        with np.errstate(invalid="ignore"):
-            if (np.abs(batch.values) > _LARGEST).any():
-                self.values = np.where(np.isinf(batch.values), np.nan, batch.values.clip(-_LARGEST, _LARGEST))
+        if (np.abs(batch.values) > _LARGEST).any():
+            self.values = np.where(np.isinf(batch.values), np.nan, batch.values.clip(-_LARGEST, _LARGEST))
         self.labels = {name: self._label(name, held["labels"]) for name in labels}
         """For each field: a code for each row, and the texts that the codes stand for."""
         self.numbers = {name: self._number(name, held["numbers"]) for name in numbers}

@@ -79,7 +79,8 @@ class _Appender(Writer):
 
                 fcntl.flock(file, fcntl.LOCK_EX)
             self._catch_up(file)
-            file.write(_encode([event for event in events if self._is_new(event.id)]))
+            by_id = {event.id: event for event in events}
+            file.write(_encode([by_id[identifier] for identifier in self._index(list(by_id))]))
             file.flush()
             os.fsync(file.fileno())
             if not self._indexed:
@@ -96,7 +97,7 @@ class _Appender(Writer):
         line, known = b"\n", None
         for line in file:
             if (known := _id_of(line)) is not None:
-                self._is_new(known)
+                self._ids.execute("INSERT OR IGNORE INTO ids VALUES (?)", (known,))
         if line.endswith(b"\n"):
             return
         # A power cut can leave zeros where the data was to go. Text that is not ours is kept.
@@ -105,8 +106,15 @@ class _Appender(Writer):
         else:
             file.write(b"\n")
 
-    def _is_new(self, identifier: str) -> bool:
-        return self._ids.execute("INSERT OR IGNORE INTO ids VALUES (?)", (identifier,)).rowcount == 1
+    def _index(self, identifiers: list[str]) -> list[str]:
+        """Returns the new ones. Each statement waits for the interpreter's lock, so two serve them all."""
+        listed, each = (json.dumps(identifiers),), "SELECT value FROM json_each(?)"
+        (found,) = self._ids.execute(
+            f"SELECT json_group_array(id) FROM ids WHERE id IN ({each})", listed
+        ).fetchone()
+        self._ids.execute(f"INSERT OR IGNORE INTO ids {each}", listed)
+        known = set(json.loads(found))
+        return [identifier for identifier in identifiers if identifier not in known]
 
 
 def _encode(events: Sequence[Event]) -> bytes:
