@@ -1,6 +1,6 @@
 """Our designs beside the 28 optima of Chin and Apley's table 1, at an in-control ARL of 500.
 
-    python benchmarks/optima.py [--examples 7,8,18] [--charts second_order,auto] [--save optima.json]
+    python -m benchmarks.optima [--examples 7,8,18] [--charts second_order,auto] [--save optima.json]
 
 With `--save`, results are kept as they come, and those already in the file are not computed again.
 Times are CPU seconds, and are also given in units of the time to draw 1e9 normals.
@@ -26,8 +26,7 @@ FAMILIES = ("ewma", "second_order", "linear_filter")
 
 
 def design(example, chart):
-    import scipy.optimize  # Imports are not design time.
-    import scipy.signal  # noqa: F401
+    import scipy.optimize  # noqa: F401  Imports are not design time.
 
     asked = {"arl0": example["arl0"], "shift": example["shift"]}
     began = time.process_time()

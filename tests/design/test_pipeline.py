@@ -10,6 +10,7 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import norm
 
+from spcflow import design_chart
 from spcflow.core.baseline import Baseline
 from spcflow.core.engine import Engine
 from spcflow.core.errors import DesignError
@@ -184,3 +185,12 @@ def test_many_designs_come_in_order_with_their_faults_from_workers_too(monkeypat
     assert "no baseline" in str(fault)
     assert again is designs[0]
     assert len(pools) == 1
+
+
+def test_start_up_limits_do_not_drive_lambda_to_zero():
+    options = {"model": {"type": "iid", "mean": 0, "sigma": 1}, "shift": {"size": 1}}
+    plain, narrowed = (
+        design_chart(chart={"type": "ewma", "startup": flag}, **options) for flag in (False, True)
+    )
+    assert (narrowed.plan.chart.lambda_, narrowed.plan.chart.startup) == (plain.plan.chart.lambda_, True)
+    assert narrowed.in_control.arl == pytest.approx(370)

@@ -6,7 +6,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from spcflow.charts.mean.options import InputOption, SidesOption
-from spcflow.core.chart import Chart, Scorer
+from spcflow.core.chart import Chart, Designer, Scorer
 from spcflow.core.filter import Filter
 from spcflow.core.linear import LinearScorer
 from spcflow.core.process import Setting
@@ -42,6 +42,15 @@ class Ewma(Chart):
     def bind(self, setting: Setting) -> Scorer:
         assert self.lambda_ is not None
         return LinearScorer(smoother(self.lambda_), setting, self.input, self.sides, self.startup)
+
+    def design_parts(self, designer: Designer) -> Chart:
+        """Tuned with its start-up limits, lambda would run to 0: a chart that gives half of its false
+        alarms in the first few points, and then sleeps. So it is tuned without them.
+        """
+        if not self.startup or self.lambda_ is not None:
+            return self
+        plain = designer(self.model_copy(update={"startup": False, "limit": None}), 1.0)
+        return plain.model_copy(update={"startup": True, "limit": self.limit})
 
     def all_round(self) -> Chart:
         return self.model_copy(update={"lambda_": self.lambda_ or 0.2})
