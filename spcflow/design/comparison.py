@@ -129,10 +129,12 @@ def _variants(kind: type[Chart], brief: Brief, baseline: Baseline | None, sides:
     chart = blank.learn(setting, baseline)
     if first_draft(chart, setting).watches == "spread" and all(s.type != "variance" for s in brief.shifts):
         raise DesignError("it watches the spread")
-    yield chart
-    # A filter with several free coefficients can already undo the whitening.
     search = chart.search(setting, brief.shifts)
     simple = search is None or len(search.bounds) <= 1
+    if process.counts and not simple:
+        raise DesignError("tuning its several parameters on counts takes minutes; name it to design it")
+    yield chart
+    # A filter with several free coefficients can already undo the whitening.
     if simple and vars(chart).get("input") == "residuals" and process.stationary and not process.independent:
         yield blank.model_copy(update={"input": "observations"}).learn(setting, baseline)
 
