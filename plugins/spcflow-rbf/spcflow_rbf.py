@@ -81,7 +81,8 @@ def train(process: Process, window: int, count: int, size: float, seed: int) -> 
     centres, nearest = kmeans2(examples, count, minit="++", seed=random)
     width = 1.5 * math.sqrt(np.mean((examples - centres[nearest]) ** 2))
     hidden = activations(examples, centres, width)
-    return centres, width, np.linalg.solve(hidden.T @ hidden + 1e-2 * np.eye(count), hidden.T @ heights)
+    weights = np.linalg.solve(hidden.T @ hidden + 1e-2 * np.eye(count), hidden.T @ heights)
+    return centres, width, np.asarray(weights, dtype=float)
 
 
 class Network(Scorer):

@@ -20,7 +20,7 @@ from spcflow.cli.designing import (
     show_table,
 )
 from spcflow.cli.drawing import Table, as_page, as_text
-from spcflow.design.extras import design_with_extras
+from spcflow.design.advice.steps import design_with_advice
 from spcflow.design.pipeline import Task
 from spcflow.design.plots import Plot, plots_of, size_label
 from spcflow.design.profile import Profile
@@ -68,7 +68,7 @@ def command(
 
 
 def _profile(task: Task, sizes: Sequence[float]) -> Document:
-    design, brief = design_with_extras(task), task.brief
+    design, brief = design_with_advice(task), task.brief
     shift = max(brief.shifts, key=lambda shift: shift.weight)
     return {**design.to_json(), **Profile(design.plan, shift, brief.calculator, brief.start).to_json(sizes)}
 

@@ -18,7 +18,7 @@ from spcflow.core.errors import InputError, SpcflowError
 from spcflow.runtime.controls import Controls, signals
 
 if TYPE_CHECKING:
-    from spcflow.core.listener import Listener
+    from spcflow.core.net.listener import Listener
     from spcflow.runtime.observer import Observer, Result
     from spcflow.spec.root import Spec
 
@@ -103,7 +103,7 @@ def _errors_logged(context: click.Context) -> Iterator[None]:
 def _listener(spec: Spec, address: str | None) -> Listener | None:
     from pydantic import ValidationError
 
-    from spcflow.core.listener import Listener
+    from spcflow.core.net.listener import Listener
 
     if address is None:
         return spec.http

@@ -30,7 +30,7 @@ from spcflow.cluster.ticker import Ticker
 from spcflow.cluster.topics import cluster_of, ensure_topics
 from spcflow.cluster.worker import Worker
 from spcflow.core.errors import SpcflowError, UnavailableError
-from spcflow.core.kafka import PRODUCING
+from spcflow.core.net.kafka import PRODUCING
 from spcflow.core.sink import SinkContext
 from spcflow.runtime.controls import Controls, signals
 from spcflow.runtime.courier import Courier

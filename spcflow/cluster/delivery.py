@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from spcflow.cluster.topics import cluster_of
 from spcflow.core.errors import UnavailableError
 from spcflow.core.event import Event
-from spcflow.core.kafka import Client, Publisher, dead_letter, origin_of
+from spcflow.core.net.kafka import Client, Publisher, dead_letter, origin_of
 from spcflow.runtime.store.outbox import ENDINGS
 from spcflow.runtime.tasks import log
 from spcflow.spec.root import Spec

@@ -16,7 +16,7 @@ from spcflow.cluster.sorter import Sorter
 from spcflow.cluster.topics import cluster_of, ensure_topics
 from spcflow.core.batch import Batch
 from spcflow.core.errors import UnavailableError
-from spcflow.core.kafka import Message, Publisher
+from spcflow.core.net.kafka import Message, Publisher
 from spcflow.core.source import SourceContext
 from spcflow.monitor.station import Station
 from spcflow.registry import default_registry

@@ -9,8 +9,8 @@ import numpy as np
 
 from spcflow.core.arrays import Ints
 from spcflow.core.batch import Batch
-from spcflow.core.kafka import LONGEST_MESSAGE
 from spcflow.core.names import fold
+from spcflow.core.net.kafka import LONGEST_MESSAGE
 from spcflow.monitor.blob import pack, unpack
 
 _FORMAT = b"spcflow1"

@@ -7,7 +7,7 @@ from itertools import count
 from spcflow.cluster.parcel import TICK, key_of
 from spcflow.cluster.topics import cluster_of, ensure_topics
 from spcflow.core.errors import UnavailableError
-from spcflow.core.kafka import Message, Publisher
+from spcflow.core.net.kafka import Message, Publisher
 from spcflow.runtime.tasks import Task
 from spcflow.spec.root import Spec
 

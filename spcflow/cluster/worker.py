@@ -8,7 +8,7 @@ from spcflow.cluster.pages import Pages
 from spcflow.cluster.parcel import TICK, Parcel, key_of
 from spcflow.cluster.share import Share
 from spcflow.cluster.topics import cluster_of
-from spcflow.core.kafka import Message, dead_letter
+from spcflow.core.net.kafka import Message, dead_letter
 from spcflow.runtime.designer import Designer
 from spcflow.runtime.observer import Notes
 from spcflow.runtime.sources import watched_sources

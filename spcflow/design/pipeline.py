@@ -11,11 +11,11 @@ from spcflow.core.choice import Choice
 from spcflow.core.points import Sides
 from spcflow.core.process import Setting
 from spcflow.core.shift import Shift
+from spcflow.design.advice.steps import design_with_advice
 from spcflow.design.brief import Brief
 from spcflow.design.calculator import Calculator
 from spcflow.design.calibration import Assessment, Method, set_parameters
 from spcflow.design.comparison import Comparison, compare
-from spcflow.design.extras import design_with_extras
 from spcflow.design.fitting import Fitted, fit_monitor
 from spcflow.design.honest import keep_promise
 from spcflow.design.objective import first_draft
@@ -29,7 +29,7 @@ from spcflow.spec.monitor import MonitorSpec
 
 def design_monitor(spec: MonitorSpec, baseline: Baseline | None, registry: Registry | None = None) -> Design:
     """Fit the model, set every parameter of the chart that is left out, and compute its run lengths."""
-    return design_with_extras(Task.of(spec, baseline, registry))
+    return design_with_advice(Task.of(spec, baseline, registry))
 
 
 @dataclass(frozen=True)

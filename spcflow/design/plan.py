@@ -11,7 +11,7 @@ from spcflow.core.chart import Chart, Scorer
 from spcflow.core.model import Model
 from spcflow.core.process import Sampling, Setting
 from spcflow.core.transform import Transform
-from spcflow.design.advice import Controller, Pacing
+from spcflow.design.advice.rules import Controller, Pacing
 from spcflow.registry import Registry
 
 

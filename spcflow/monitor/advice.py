@@ -6,7 +6,7 @@ import numpy as np
 
 from spcflow.core.arrays import Floats, Ints
 from spcflow.core.options import describe_duration
-from spcflow.design.advice import Controller, Pacing
+from spcflow.design.advice.rules import Controller, Pacing
 from spcflow.monitor.block import Block
 from spcflow.monitor.member import Member
 from spcflow.monitor.report import Report, rounded

@@ -10,7 +10,7 @@ import numpy as np
 
 from spcflow.core.baseline import Baseline
 from spcflow.core.errors import DataError, SpcflowError
-from spcflow.design.economics import LARGEST_SUBGROUP
+from spcflow.design.advice.economics import LARGEST_SUBGROUP
 from spcflow.design.plan import Plan
 from spcflow.monitor import alarms, learning
 from spcflow.monitor.alarms import Alarms

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
-from spcflow.core.connector import Host, Port, reaching
 from spcflow.core.errors import RefusedError, UnavailableError
 from spcflow.core.event import Event
-from spcflow.core.listener import is_loopback
 from spcflow.core.names import printable
+from spcflow.core.net.connector import Host, Port, reaching
+from spcflow.core.net.listener import is_loopback
+from spcflow.core.net.tls import Tls, TlsOption
 from spcflow.core.options import Duration, OneOrMore
 from spcflow.core.sink import Sink, SinkContext, Writer
-from spcflow.core.tls import Tls, TlsOption
 from spcflow.sinks import text
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from spcflow.core import kafka
 from spcflow.core.event import Event
+from spcflow.core.net import kafka
 from spcflow.core.sink import Sink, SinkContext, Writer
 from spcflow.sinks import text
 

@@ -6,10 +6,10 @@ from typing import ClassVar
 
 from pydantic import Field, field_validator
 
-from spcflow.core.broker import Broker, Session
 from spcflow.core.errors import RefusedError, UnavailableError
 from spcflow.core.event import Event
 from spcflow.core.names import printable
+from spcflow.core.net.broker import Broker, Session
 from spcflow.core.sink import Sink, SinkContext, Writer
 from spcflow.sinks import text
 

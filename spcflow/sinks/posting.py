@@ -11,12 +11,12 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from spcflow.core.connector import reaching, silence
 from spcflow.core.errors import RefusedError, UnavailableError
-from spcflow.core.listener import is_loopback
+from spcflow.core.net.connector import reaching, silence
+from spcflow.core.net.listener import is_loopback
+from spcflow.core.net.tls import Tls, TlsOption
 from spcflow.core.options import Duration
 from spcflow.core.sink import Sink
-from spcflow.core.tls import Tls, TlsOption
 
 # Besides "later", these say that our credentials are wrong: no fault of the event, and soon mended.
 _WORTH_RETRYING = frozenset({401, 403, 407, 408, 425, 429})

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from spcflow.core.database import Database
+from spcflow.core.net.database import Database
 from spcflow.core.sink import Sink, SinkContext, Writer
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from spcflow.core.database import Database, split_table
 from spcflow.core.errors import RefusedError, UnavailableError
 from spcflow.core.event import Event
+from spcflow.core.net.database import Database, split_table
 from spcflow.core.sink import Writer
 from spcflow.sinks import text
 

@@ -10,11 +10,11 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spcflow.core.connector import Host, Port, reaching
 from spcflow.core.event import Event
+from spcflow.core.net.connector import Host, Port, reaching
+from spcflow.core.net.tls import Tls, TlsOption
 from spcflow.core.options import Duration, SpecPath
 from spcflow.core.sink import Sink, SinkContext, Writer
-from spcflow.core.tls import Tls, TlsOption
 from spcflow.sinks import text
 
 # Codes from RFC 5424, 6.2.1.

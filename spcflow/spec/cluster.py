@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from spcflow.core.kafka import Kafka, TopicName
+from spcflow.core.net.kafka import Kafka, TopicName
 
 
 class ClusterSpec(Kafka):

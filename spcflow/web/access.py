@@ -8,7 +8,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from spcflow.core.listener import Listener, is_loopback
+from spcflow.core.net.listener import Listener, is_loopback
 from spcflow.web import assets, health
 
 SESSION = "/api/session"

@@ -16,8 +16,8 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from spcflow.core.errors import InputError, SpcflowError
-from spcflow.core.listener import Listener
-from spcflow.core.serving import serve
+from spcflow.core.net.listener import Listener
+from spcflow.core.net.serving import serve
 from spcflow.runtime.store.reader import Reader
 from spcflow.runtime.vitals import Vitals
 from spcflow.web import assets, health, reads, writes

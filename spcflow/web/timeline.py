@@ -10,7 +10,7 @@ import numpy as np
 
 from spcflow.core.arrays import Floats, Ints
 from spcflow.core.baseline import Baseline
-from spcflow.core.times import read_time
+from spcflow.core.net.times import read_time
 from spcflow.runtime.store.reader import Document, History, Reader
 from spcflow.web.thinning import thin, trimmed
 

@@ -14,7 +14,7 @@ from spcflow.cluster.parcel import TICK, Parcel, encoded, key_of, partition_of
 from spcflow.cluster.sorter import Sorter
 from spcflow.cluster.worker import Worker
 from spcflow.core.batch import Batch, BatchBuilder
-from spcflow.core.kafka import LONGEST_MESSAGE
+from spcflow.core.net.kafka import LONGEST_MESSAGE
 from spcflow.design.pipeline import design_monitor
 from spcflow.monitor.station import Station
 from spcflow.registry import default_registry

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 import httpx
 
-from spcflow.core.listener import Listener
+from spcflow.core.net.listener import Listener
 from spcflow.runtime.vitals import Vitals
 from spcflow.web.server import serving
 from tests.runtime.plant import FileFeed, Site, readings, running

@@ -7,7 +7,7 @@ import re
 import pytest
 from starlette.datastructures import Headers
 
-from spcflow.core.listener import Listener
+from spcflow.core.net.listener import Listener
 from spcflow.runtime.store.reader import Reader
 from spcflow.runtime.vitals import Vitals
 from spcflow.web.access import Access

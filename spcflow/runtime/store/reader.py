@@ -16,7 +16,7 @@ from spcflow.core.baseline import Baseline
 from spcflow.core.batch import Clock
 from spcflow.core.errors import InputError, did_you_mean
 from spcflow.core.names import lineage, matches
-from spcflow.core.times import zone_of
+from spcflow.core.net.times import zone_of
 from spcflow.monitor.learning import unpack_baseline
 from spcflow.runtime.store import samples
 from spcflow.runtime.store.database import Database

@@ -9,7 +9,7 @@ import numpy as np
 
 from spcflow.core.arrays import Floats, Ints
 from spcflow.core.errors import DataError
-from spcflow.core.times import ticks_per_second
+from spcflow.core.net.times import ticks_per_second
 from spcflow.sources.files.cells import Cells, Rows, census, text_of
 from spcflow.sources.files.dates import DAY, ORDERS, possible_orders, read_dates
 from spcflow.sources.files.header import TIME_NAME

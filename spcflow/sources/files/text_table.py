@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from spcflow.core.errors import DataError
-from spcflow.core.messages import flatten
 from spcflow.core.names import fold
+from spcflow.core.net.messages import flatten
 from spcflow.sources.files.cells import ListedRows, Rows, decode, text_of
 from spcflow.sources.files.header import SAMPLE_ROWS, Sample, find_separators
 from spcflow.sources.files.lines import LINE_LIMIT, Coding, Lines

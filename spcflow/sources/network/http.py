@@ -6,8 +6,8 @@ from typing import ClassVar
 from pydantic import ByteSize, Field
 
 from spcflow.core.batch import Batch
-from spcflow.core.listener import Listener
-from spcflow.core.messages import MessageSource
+from spcflow.core.net.listener import Listener
+from spcflow.core.net.messages import MessageSource
 from spcflow.core.source import SourceContext
 
 

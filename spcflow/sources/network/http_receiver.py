@@ -19,8 +19,8 @@ from starlette.responses import JSONResponse
 from starlette.types import Receive, Scope, Send
 
 from spcflow.core.batch import Batch
-from spcflow.core.messages import MessageReader, parse
-from spcflow.core.serving import GRACE_SECONDS, serve
+from spcflow.core.net.messages import MessageReader, parse
+from spcflow.core.net.serving import GRACE_SECONDS, serve
 from spcflow.core.source import SourceContext
 from spcflow.sources.network.pacing import GLANCE, Inbox
 

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field, PrivateAttr
 
-from spcflow.core import kafka
 from spcflow.core.batch import Batch
-from spcflow.core.messages import Gatherer, MessageReader, MessageSource, parse
+from spcflow.core.net import kafka
+from spcflow.core.net.messages import Gatherer, MessageReader, MessageSource, parse
 from spcflow.core.options import OneOrMore
 from spcflow.core.source import Source, SourceContext
 

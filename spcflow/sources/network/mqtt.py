@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 from pydantic import AfterValidator, Field
 
 from spcflow.core.batch import Batch
-from spcflow.core.broker import Broker, Session
 from spcflow.core.errors import UnavailableError
-from spcflow.core.messages import MessageReader, MessageSource, parse
+from spcflow.core.net.broker import Broker, Session
+from spcflow.core.net.messages import MessageReader, MessageSource, parse
 from spcflow.core.options import OneOrMore
 from spcflow.core.source import SourceContext
 from spcflow.sources.network.pacing import Inbox

@@ -7,10 +7,10 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, field_validator, model_validator
 
 from spcflow.core.batch import Batch
-from spcflow.core.connector import NeedsExtra
+from spcflow.core.net.connector import NeedsExtra
+from spcflow.core.net.tls import KeyFile
 from spcflow.core.options import Duration, Options
 from spcflow.core.source import Source, SourceContext
-from spcflow.core.tls import KeyFile
 
 
 def _node_id(node: str) -> str:

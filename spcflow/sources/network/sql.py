@@ -7,8 +7,8 @@ from typing import ClassVar, Self
 from pydantic import Field, model_validator
 
 from spcflow.core.batch import Batch
-from spcflow.core.database import Database
-from spcflow.core.messages import MessageSource
+from spcflow.core.net.database import Database
+from spcflow.core.net.messages import MessageSource
 from spcflow.core.options import Duration, OneOrMore
 from spcflow.core.source import SourceContext
 

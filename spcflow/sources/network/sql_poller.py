@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Any
 
 from spcflow.core.batch import Batch, Clock
 from spcflow.core.errors import DataError, UnavailableError
-from spcflow.core.messages import Gatherer, MessageReader, guess_time_key
+from spcflow.core.net.messages import Gatherer, MessageReader, guess_time_key
+from spcflow.core.net.times import EARLIEST_EPOCH, read_moment, read_time
 from spcflow.core.source import SourceContext
-from spcflow.core.times import EARLIEST_EPOCH, read_moment, read_time
 from spcflow.sources.network.pacing import polls
 from spcflow.sources.network.sql_rows import Row, Rows
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
-from spcflow.core.database import split_table
 from spcflow.core.errors import DataError, did_you_mean
 from spcflow.core.names import fold
+from spcflow.core.net.database import split_table
 
 if TYPE_CHECKING:
     from spcflow.sources.network.sql import Sql

@@ -9,7 +9,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from spcflow.core.errors import UnavailableError
-from spcflow.core.listener import Listener
+from spcflow.core.net.listener import Listener
 
 MAX_CONNECTIONS = 256
 GRACE_SECONDS = 3

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 from spcflow.core.choice import Choice
 from spcflow.core.engine import Target
 from spcflow.core.errors import DesignError
+from spcflow.design.advice.capability import capability
+from spcflow.design.advice.economics import cheapest
+from spcflow.design.advice.feedback import design_controller
+from spcflow.design.advice.intervals import with_intervals
 from spcflow.design.calibration import set_parameters
-from spcflow.design.capability import capability
-from spcflow.design.economics import cheapest
-from spcflow.design.feedback import design_controller
-from spcflow.design.intervals import with_intervals
 from spcflow.design.result import Design
 from spcflow.spec.advice import CostsSpec, IntervalsSpec
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from spcflow.design.pipeline import Task
 
 
-def design_with_extras(task: Task) -> Design:
+def design_with_advice(task: Task) -> Design:
     spec = task.spec
     if spec.costs:
         design = _economic(task, spec.costs)

@@ -14,9 +14,9 @@ from pydantic import AfterValidator, Field
 
 from spcflow.core.batch import Batch, BatchBuilder
 from spcflow.core.names import fold, is_pattern, matches
+from spcflow.core.net.times import EARLIEST_EPOCH, ZoneName, read_moment, read_time, zone_of
 from spcflow.core.options import OneOrMore
 from spcflow.core.source import Source, Wanted
-from spcflow.core.times import EARLIEST_EPOCH, ZoneName, read_moment, read_time, zone_of
 
 TOPIC = "topic"
 """The text field that holds a message's topic."""

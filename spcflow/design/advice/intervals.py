@@ -18,7 +18,7 @@ from spcflow.core.forecaster import Forecaster
 from spcflow.core.options import describe_duration
 from spcflow.core.process import Process
 from spcflow.core.shift import Shift
-from spcflow.design.advice import Pacing
+from spcflow.design.advice.rules import Pacing
 from spcflow.design.plan import Plan
 from spcflow.design.result import Design
 from spcflow.spec.advice import IntervalsSpec

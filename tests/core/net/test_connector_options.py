@@ -2,7 +2,7 @@ import importlib.util
 
 import pytest
 
-from spcflow.core.listener import Listener
+from spcflow.core.net.listener import Listener
 from tests.sinks.helpers import sink
 from tests.sources.network.helpers import source
 

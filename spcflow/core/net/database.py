@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import Field, SecretStr, ValidationInfo, field_validator
 
-from spcflow.core.connector import NeedsExtra
 from spcflow.core.errors import InputError, UnavailableError
 from spcflow.core.extras import require
+from spcflow.core.net.connector import NeedsExtra
 
 if TYPE_CHECKING:
     from sqlalchemy import URL, Engine

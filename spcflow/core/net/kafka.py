@@ -8,10 +8,10 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
-from spcflow.core.connector import NeedsExtra
 from spcflow.core.errors import InputError, RefusedError, UnavailableError
+from spcflow.core.net.connector import NeedsExtra
+from spcflow.core.net.tls import TlsOption
 from spcflow.core.options import Duration, OneOrMore
-from spcflow.core.tls import TlsOption
 
 LONGEST_MESSAGE = 500_000
 """Bytes in a message of ours: half of what a broker takes by default."""

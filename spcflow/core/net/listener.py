@@ -8,8 +8,8 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
+from spcflow.core.net.tls import TlsOption
 from spcflow.core.options import Options
-from spcflow.core.tls import TlsOption
 
 
 def is_loopback(host: str) -> bool:

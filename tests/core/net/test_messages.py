@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spcflow.core.messages import MessageReader, parse
+from spcflow.core.net.messages import MessageReader, parse
 from spcflow.core.source import Wanted
 from tests.sources.network.helpers import source
 

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import Field, SecretStr, model_validator
 
-from spcflow.core.connector import Host, NeedsExtra, Port, reaching
 from spcflow.core.errors import UnavailableError
+from spcflow.core.net.connector import Host, NeedsExtra, Port, reaching
+from spcflow.core.net.tls import TlsOption
 from spcflow.core.options import Duration
-from spcflow.core.tls import TlsOption
 
 if TYPE_CHECKING:
     from paho.mqtt.client import MQTTMessage

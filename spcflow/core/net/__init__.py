@@ -1,0 +1,1 @@
+"""What network sources, sinks and servers share: connections, TLS, listeners and messages."""

@@ -1,0 +1,1 @@
+"""Beyond alarms: capability, feedback adjustment, variable intervals and economic design."""
