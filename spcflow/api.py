@@ -23,8 +23,8 @@ from spcflow.spec.loader import monitor_spec
 from spcflow.spec.monitor import MonitorSpec
 
 _NAME = "values"
-_CHUNK = 1 << 16
-"""Samples in a batch: few enough to stay in the processor's cache."""
+_CHUNK = 1 << 18
+"""Samples in a batch: enough to outweigh its fixed cost, in some tens of megabytes."""
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from itertools import groupby
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -59,6 +60,30 @@ class Batch:
     @property
     def rows(self) -> int:
         return int(self.values.shape[1])
+
+
+def coalesced(batches: Iterable[Batch]) -> Iterator[Batch]:
+    """The same rows, with neighbouring wide batches of one layout joined: a batch has a fixed cost."""
+
+    def layout(batch: Batch) -> object:
+        if batch.tags is not None:
+            return object()
+        return batch.fields, batch.times is None, batch.clock, batch.distinct, tuple(batch.labels)
+
+    for _, alike in groupby((batch for batch in batches if batch.rows), layout):
+        first, *rest = parts = list(alike)
+        if not rest:
+            yield first
+            continue
+        times = [part.times for part in parts if part.times is not None]
+        yield Batch(
+            first.fields,
+            np.hstack([part.values for part in parts]),
+            np.hstack(times) if times else None,
+            first.clock,
+            labels={name: np.hstack([part.labels[name] for part in parts]) for name in first.labels},
+            distinct=first.distinct,
+        )
 
 
 class BatchBuilder:

@@ -13,7 +13,7 @@ from spcflow.core.source import Source, SourceContext
 from spcflow.runtime.tasks import Task, explain, log
 
 QUEUE_BATCHES = 64
-QUEUE_VALUES = 100_000
+QUEUE_VALUES = 250_000
 
 
 class Pump(Task):

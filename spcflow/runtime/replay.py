@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 
 from spcflow.core.baseline import Baseline
+from spcflow.core.batch import coalesced
 from spcflow.core.errors import InputError, SpcflowError
 from spcflow.core.event import Event
 from spcflow.core.sink import SinkContext
@@ -136,10 +137,10 @@ class _Player:
             news.wait(0.2)
             news.clear()
             pump.check()
-            for batch in pump.take():
+            for batch in (batches := pump.take()):
                 notes.add(batch.notes)
                 self._observer.read(pump.name, batch)
-                yield station.feed(batch)
+            yield from map(station.feed, coalesced(batches))
             pump.acknowledge()
         if pump.error is None and not self._controls.stop:
             yield station.finish()

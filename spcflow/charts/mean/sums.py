@@ -14,7 +14,7 @@ SIGNS = {"both": (1.0, -1.0), "upper": (1.0,), "lower": (-1.0,)}
 
 WIDE = 256
 """With this many lanes, numpy's cost for each call no longer matters."""
-FEWEST_BLOCKS, MOST_BLOCKS = 24, 1536
+FEWEST_BLOCKS, MOST_BLOCKS = 24, 4096
 REPAIRS = 8
 
 
