@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from spcflow.core.arrays import Floats
 
 _EXTENSION = "scipy.signal._sigtools"
+_MANY_LANES = 1024
 
 
 @cache
@@ -46,5 +47,23 @@ def recurse(numerator: ArrayLike, denominator: ArrayLike, x: Floats, memory: Flo
 
     Both polynomials have the same length, of at least 2.
     """
-    output, memory = _kernel()(np.asarray(numerator, float), np.asarray(denominator, float), x, -1, memory)
+    b, a = np.asarray(numerator, float), np.asarray(denominator, float)
+    if x.ndim == 2 and len(x) >= _MANY_LANES and x.strides[0] < x.strides[1] and len(b) <= 3:
+        return _across_lanes(b, a, x, memory)
+    output, memory = _kernel()(b, a, x, -1, memory)
     return output, memory
+
+
+def _across_lanes(b: Floats, a: Floats, x: Floats, memory: Floats) -> tuple[Floats, Floats]:
+    """The same sums in the same order, a step of every lane at a time, for lanes adjacent in memory."""
+    output, cells = x.T * b[0], np.array(memory.T, order="C")
+    fed = [x.T * weight if weight else None for weight in b[1:]]
+    for t, row in enumerate(output):
+        row += cells[0]
+        for k, (cell, own) in enumerate(zip(cells, fed, strict=True)):
+            np.multiply(row, -a[k + 1], out=cell)
+            if k + 1 < len(cells):
+                cell += cells[k + 1] if own is None else cells[k + 1] + own[t]
+            elif own is not None:
+                cell += own[t]
+    return output.T, cells.T

@@ -36,3 +36,15 @@ def test_filtering_does_not_import_scipy_signal():
     code = "import sys, spcflow; spcflow.Filter((1,), (1, 2)).impulse_response(3)"
     code += "; print('scipy.signal' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize(
+    "linear", [Filter((0.2,), (1, -0.8)), Filter((1, -0.8, 0.1), (1, -0.9, 0.2)), *FILTERS]
+)
+def test_many_lanes_adjacent_in_memory_give_scipys_numbers(linear):
+    random = np.random.default_rng(0)
+    x, memory = random.standard_normal((9, 2000)).T, random.standard_normal((2000, linear.order))
+    output, after = lfilter(*linear.padded(), x, zi=memory)
+    np.testing.assert_allclose(
+        np.hstack(linear.run(memory, x)), np.hstack([after, output]), rtol=0, atol=1e-13
+    )
