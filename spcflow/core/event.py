@@ -13,7 +13,11 @@ Severity: TypeAlias = Literal["info", "warning", "critical"]
 
 def event_id(*parts: object) -> str:
     """An id that depends only on the data, so that a replay gives the same one."""
-    return hashlib.blake2b(repr(parts).encode(errors="backslashreplace"), digest_size=12).hexdigest()
+    return digest(repr(parts).encode(errors="backslashreplace"))
+
+
+def digest(data: bytes) -> str:
+    return hashlib.blake2b(data, digest_size=12).hexdigest()
 
 
 @dataclass

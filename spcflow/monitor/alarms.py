@@ -9,7 +9,7 @@ import numpy as np
 from spcflow.core.arrays import Ints, State, put_lanes, take_lanes
 from spcflow.core.batch import format_time
 from spcflow.core.chart import Scorer
-from spcflow.core.event import Event, EventType, event_id
+from spcflow.core.event import Event, EventType, digest
 from spcflow.monitor.block import Block
 from spcflow.monitor.change_point import Changes
 from spcflow.monitor.member import Member
@@ -78,35 +78,23 @@ class Alarms:
 
     def _events(self, kind: EventType, points: Block, lanes: Ints, at: Places, report: Report) -> list[Event]:
         """Events at these points, already in the report, for the caller to complete."""
-        columns = [
-            lanes[at[0]],
-            *(points[key][at] for key in ("index", "time", "value")),
-            rounded(points["score"][at]),
-        ]
-        events = []
-        for lane, index, time, value, score in zip(*(column.tolist() for column in columns), strict=True):
-            member = self._members[lane]
-            assert member.plan is not None
-            name, chart, severity = member.name, member.plan.chart, member.entry.spec.severity
-            identity, when = (
-                event_id(name, kind, index, time, value, chart.name),
-                format_time(time, report.clock),
-            )
-            events.append(
-                Event(
-                    identity,
-                    kind,
-                    name,
-                    index,
-                    when,
-                    value,
-                    chart.name,
-                    score,
-                    chart.limit,
-                    severity=severity,
-                )
-            )
-            report.add(events[-1], time)
+        samples = [points[key][at] for key in ("index", "time", "value")]
+        # As bytes, which hash faster than text; with one spelling of NaN and of zero.
+        places = (np.nan_to_num(np.column_stack(samples)) + 0.0).astype("<f8").view("V24")[:, 0]
+        columns = (lanes[at[0]], *samples, rounded(points["score"][at]), places)
+        events, clock, previous = [], report.clock, -1
+        for lane, index, time, value, score, place in zip(*(c.tolist() for c in columns), strict=True):
+            if lane != previous:
+                member, previous = self._members[lane], lane
+                assert member.plan is not None
+                name, severity = member.name, member.entry.spec.severity
+                chart, limit = member.plan.chart.name, member.plan.limit
+                stem, reported = repr((name, kind, chart)).encode(), report.events_of(name)
+            when = format_time(time, clock)
+            event = Event(digest(stem + place), kind, name, index, when, value, chart, score, limit)
+            event.severity = severity
+            events.append(event)
+            reported.append((index, time, event))
         if "subgroup" in points:
             for event, number in zip(events, points["subgroup"][at].tolist(), strict=True):
                 event.details = {"subgroup": number}

@@ -57,11 +57,12 @@ class Report:
         identity = event_id(member.name, kind, index, time, cause)
         fields.setdefault("severity", member.entry.spec.severity)
         event = Event(identity, kind, member.name, index, format_time(time, self.clock), **fields)
-        self.add(event, time)
+        self.events_of(member.name).append((index, time, event))
         return event
 
-    def add(self, event: Event, time: float) -> None:
-        self._events[event.monitor].append((event.index, time, event))
+    def events_of(self, name: str) -> list[tuple[int, float, Event]]:
+        """A monitor's events, each after its index and time, for the caller to add to."""
+        return self._events[name]
 
     def warn(self, member: Member, index: int, time: float, topic: str, message: str) -> None:
         """A `warning` event, which also stands in the monitor's summary until `relieve` is called."""
@@ -91,6 +92,8 @@ class Report:
 
     def _in_order(self) -> list[Event]:
         """Each monitor's events by index, and different monitors' by time, whatever the batching."""
+        if len(self._events) == 1:
+            return [row[-1] for events in self._events.values() for row in sorted(events, key=itemgetter(0))]
         keyed = []
         for name, events in self._events.items():
             latest = -math.inf
