@@ -21,7 +21,7 @@ monitors:
   ordinary:                      # the textbook individuals chart, which takes samples as independent
     model: {type: iid}
     chart: {type: shewhart, limit: 3}
-  spcflow:                       # the defaults: a fitted ARIMA model, and a CUSUM of its forecast errors
+  pressure:                      # ours, by default a fitted ARIMA model, and a CUSUM of its forecast errors
     design:
       false_alarm_every: 30d
       shift: {size: 0.25, unit: data}

@@ -29,6 +29,6 @@ def test_the_demo_shows_an_ordinary_chart_crying_wolf_and_ours_flagging_only_the
     raised = [
         event for event in replay(load_spec(ROOT / "configs/demo.yaml")).events if event.type == "raised"
     ]
-    ours = [event for event in raised if event.monitor == "spcflow"]
+    ours = [event for event in raised if event.monitor == "pressure"]
     assert len(raised) - len(ours) > 10
     assert [(event.since, event.direction) for event in ours] == [(2981, "up")]

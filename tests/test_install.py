@@ -45,6 +45,6 @@ def test_an_installed_copy_runs_the_demo_and_reports_on_it(package, tmp_path):
     command = [sys.executable, "-S", target / "bin/spcflow"]
     path = os.pathsep.join([str(target), *site.getsitepackages()])
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": path}}
-    assert json.loads(run(*command, "run", spec, "--json", **options))["monitors"]["spcflow"]["alarms"] == 1
+    assert json.loads(run(*command, "run", spec, "--json", **options))["monitors"]["pressure"]["alarms"] == 1
     run(*command, "report", spec, "-o", "report.html", **options)
     assert "ordinary" in (tmp_path / "report.html").read_text()
