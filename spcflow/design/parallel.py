@@ -72,11 +72,20 @@ def _repays_a_pool(spent: float, done: int, left: int) -> bool:
 
 
 def _in_pool(jobs: Sequence[Job], chunk: int) -> Iterator[Design | InputError]:
-    pool = design_pool(min(cores(), len(jobs)))
+    others, pool = set(multiprocessing.active_children()), design_pool(min(cores(), len(jobs)))
+    workers = set()
     try:
-        yield from pool.map(try_design, [j.spec for j in jobs], [j.baseline for j in jobs], chunksize=chunk)
+        designs = pool.map(try_design, [j.spec for j in jobs], [j.baseline for j in jobs], chunksize=chunk)
+        workers = set(multiprocessing.active_children()) - others
+        for done, design in enumerate(designs, 1):
+            if done == len(jobs):
+                workers.clear()
+            yield design
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        # An abandoned design is not waited for; the pool is, or it could race with the interpreter's exit.
+        for worker in workers:
+            worker.kill()
+        pool.shutdown(cancel_futures=True)
 
 
 def try_design(

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import queue
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -54,12 +55,15 @@ class _Worker(Task):
         self._jobs, self._wake = jobs, wake
         self._pool: ProcessPoolExecutor | None = None
         self._pid: int | None = None
+        self._releasing = threading.Lock()
 
     def stop(self) -> None:
         super().stop()
         for process in multiprocessing.active_children():
             if process.pid == self._pid:
                 process.kill()
+        # A pool that is still winding up as the interpreter exits can close a pipe under Python's own hook.
+        self._release()
 
     def _run(self) -> None:
         while not self.stopping.is_set():
@@ -113,6 +117,7 @@ class _Worker(Task):
         return SpcflowError("the process that designed it died, perhaps for want of memory")
 
     def _release(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown()
-        self._pool = self._pid = None
+        with self._releasing:
+            if self._pool is not None:
+                self._pool.shutdown()
+            self._pool = self._pid = None
