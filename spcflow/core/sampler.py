@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +14,7 @@ from spcflow.core.arrays import Floats, Ints, State, take_lanes
 from spcflow.core.counts import draw_counts, sample_sizes, shifted_rates
 from spcflow.core.errors import DesignError
 from spcflow.core.filter import Filter
+from spcflow.core.machine import keep_freed_memory
 from spcflow.core.points import Points
 from spcflow.core.process import Counts, Process, Setting
 from spcflow.core.shift import Shift
@@ -97,14 +98,6 @@ def check_shift(setting: Setting, shift: Shift) -> None:
         )
 
 
-@cache
-def _keep_freed_memory() -> None:
-    """glibc hands freed memory back to the system, and so faults in each draw's arrays anew, until it has
-    seen a large block freed. That costs as much as drawing the numbers.
-    """
-    np.empty(2**21)
-
-
 class Sampler:
     """Lanes of one process, which start at its mean and are in control until a shift is injected.
 
@@ -117,7 +110,7 @@ class Sampler:
                 "subgroups of an integrated process are never independent of each other",
                 cure="Remove 'apart', or use a stationary model.",
             )
-        _keep_freed_memory()
+        keep_freed_memory()
         self.setting, self.noise = setting, noise
         self.lanes: Ints = np.arange(lanes)
         self._state: State = {}

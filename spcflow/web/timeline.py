@@ -35,7 +35,7 @@ class Timeline:
             axis, x = str(history.clock), np.interp(np.arange(len(history.time)), timed, history.time[timed])
         else:
             # Without times, samples from before the count began again have no place on the axis.
-            kept = _last_count(history)
+            kept = history.last_count()
             history = replace(
                 history, **{f.name: getattr(history, f.name)[kept] for f in fields(History)[1:]}
             )
@@ -124,16 +124,10 @@ class Timeline:
         """Where the baseline lies, unless it came from another file or from outside this stretch."""
         if self.baseline is None:
             return None
-        kept, known = _last_count(self.history), np.isfinite(self.baseline.values)
+        kept, known = self.history.last_count(), np.isfinite(self.baseline.values)
         _, ours, theirs = np.intersect1d(
             self.history.index[kept], self.baseline.index[known], assume_unique=True, return_indices=True
         )
         if not len(ours) or (self.history.value[kept][ours] != self.baseline.values[known][theirs]).any():
             return None
         return [float(self.x[kept][row]) for row in (ours[0], ours[-1])]
-
-
-def _last_count(history: History) -> slice:
-    """The samples since the monitor last counted from 1."""
-    restarts = np.flatnonzero(np.diff(history.index) <= 0)
-    return slice(restarts[-1] + 1 if len(restarts) else 0, None)

@@ -126,8 +126,7 @@ def _check(note: str) -> None:
 
 def _spaced(name: str, history: History) -> Baseline:
     """The samples since the monitor last counted from 1, with any that were not kept as missing."""
-    restarts = np.flatnonzero(np.diff(history.index) <= 0)
-    last = slice(restarts[-1] + 1 if len(restarts) else 0, None)
+    last = history.last_count()
     index, found = history.index[last], history.value[last]
     if (count := int(np.isfinite(found).sum())) < SHORTEST_BASELINE:
         raise InputError(

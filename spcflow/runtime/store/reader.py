@@ -11,6 +11,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from spcflow.core.arrays import Bools, Floats, Ints
 from spcflow.core.baseline import Baseline
 from spcflow.core.batch import Clock
@@ -48,6 +50,11 @@ class History:
     upper: Floats
     statistic: Floats
     signal: Bools
+
+    def last_count(self) -> slice:
+        """The samples since the monitor last counted from 1."""
+        restarts = np.flatnonzero(np.diff(self.index) <= 0)
+        return slice(restarts[-1] + 1 if len(restarts) else 0, None)
 
     @classmethod
     def of(cls, rows: samples.Rows, clock: Clock) -> Self:

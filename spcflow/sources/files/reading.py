@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-import numpy as np
-
 from spcflow.core.batch import Batch
 from spcflow.core.errors import UnavailableError
+from spcflow.core.machine import keep_freed_memory
 from spcflow.core.source import SourceContext
 from spcflow.sources.files.datafile import Cursor, DataFile, Job, notice, open_table
 from spcflow.sources.files.folder import Folder, is_folder
@@ -17,8 +16,7 @@ from spcflow.sources.files.survey import tag_columns
 
 
 def read(path: Path, suffixes: tuple[str, ...], job: Job, context: SourceContext) -> Iterator[Batch]:
-    # Once glibc has freed a block this large, it keeps smaller ones for reuse: reading is 15% quicker.
-    np.empty(16 << 20, np.uint8)
+    keep_freed_memory()
     live = job.opening.live
     if is_pipe(path):
         batches = _read_pipe(path, job, context)
