@@ -8,6 +8,7 @@ import click
 from spcflow.cli.common import json_option, print_json, spec_argument
 from spcflow.cli.designing import Document, activity, catch_cell, say, say_notes, show_table
 from spcflow.cli.listing import counted
+from spcflow.cli.recordings import data_option, recorded
 from spcflow.core.errors import DataError, SpecError
 from spcflow.design.wording import describe_delay, figure
 from spcflow.runtime.backtest import backtest
@@ -15,6 +16,7 @@ from spcflow.runtime.replay import replay
 from spcflow.spec.loader import load_spec
 from spcflow.spec.monitor import MonitorSpec
 from spcflow.spec.root import Spec
+from spcflow.spec.testing import Recording
 
 HEADERS = (
     "Monitor",
@@ -32,18 +34,19 @@ HEADERS = (
 
 @click.command()
 @spec_argument
+@data_option
 @json_option
-def command(spec_path: Path, as_json: bool) -> None:
+def command(spec_path: Path, recordings: tuple[Recording, ...], as_json: bool) -> None:
     """Run SPEC on its recorded data, and set the signals against those that its design promised.
 
     An ordinary individuals chart runs beside each monitor, and the design's shifts are injected into the
     history to measure the delay. No sink is told, and nothing is kept.
     """
     spec = load_spec(spec_path)
-    if not spec.sources:
-        raise DataError(
-            "the spec has no source, so there is no history to test on", spec_path, cure="Add one."
-        )
+    if not spec.sources and not recordings:
+        cure = "Add one, or give --data FILE."
+        raise DataError("the spec has no source, so there is no history to test on", spec_path, cure=cure)
+    spec = recorded(spec, recordings)
     with activity() as doing:
         doing("Replaying the history")
         record = replay(spec)
