@@ -11,7 +11,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
+from pydantic import Field
+
 from spcflow.core.batch import Batch
+from spcflow.core.derived import Derivation, DerivedField
 from spcflow.core.names import fold, is_pattern, matches
 from spcflow.core.options import Plugin
 
@@ -30,6 +33,8 @@ class Wanted:
     """The labels that tell series apart."""
     held: tuple[str, ...] = ()
     """Those of `fields` whose every value stands until the next one."""
+    derived: tuple[Derivation, ...] = ()
+    """How to work out those that are not the source's own. A source is asked for their inputs instead."""
 
     @cached_property
     def _names(self) -> frozenset[str]:
@@ -68,6 +73,13 @@ class Source(Plugin):
     """Where samples come from."""
 
     kind: ClassVar[str] = "source"
+
+    # Left out of dumps, as it has no bearing on how the source itself reads, or on which source it is.
+    derived: dict[str, DerivedField] | None = Field(
+        None,
+        exclude=True,
+        description='More fields, worked out from the others, such as `{ratio: "feed_a / feed_b"}`.',
+    )
 
     @property
     def live(self) -> bool:
