@@ -1,30 +1,35 @@
 """A long history in few points, with its shape and its signals kept."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from spcflow.core.arrays import Floats, Ints
+from spcflow.core.arrays import Bools, Floats, Ints
 from spcflow.runtime.store.reader import History
 
 
 def thin(history: History, points: int) -> Ints:
+    return thin_rows((history.value, history.statistic), history.signal, points)
+
+
+def thin_rows(columns: Sequence[Floats], signal: Bools, points: int) -> Ints:
     """The rows to draw: about `points` of them, and as many again for signals.
 
-    Each bucket of rows keeps the least and the greatest of its values and of its statistics. Every signal
+    Each bucket of rows keeps the least and the greatest of each column. Every signal
     is kept; if they alone outnumber `points`, each bucket keeps its first and its last.
     """
-    count = len(history.value)
+    count = len(signal)
     if count <= points:
         return np.arange(count)
-    width = math.ceil(4 * count / points)
-    signals = np.flatnonzero(history.signal)
+    width = math.ceil(2 * len(columns) * count / points)
+    signals = np.flatnonzero(signal)
     if len(signals) > points:
         edges = np.diff(signals // width) > 0
         signals = signals[np.r_[True, edges] | np.r_[edges, True]]
     # A bucket with no statistic at all offers its first row, which is as good as any.
     extremes = [
-        _greatest(sign * column, width) for column in (history.value, history.statistic) for sign in (1, -1)
+        _greatest(sign * column, width) for column in columns for sign in (1, -1)
     ]
     return np.unique(np.concatenate([[0, count - 1], signals, *extremes]))
 

@@ -41,6 +41,7 @@ def centred_covariance(process: Process, n: int) -> Floats:
 class Measure(ABC):
     """A measure of the spread of `n` samples of a process. It is scored in its own standard deviations."""
 
+    symbol: ClassVar[str]
     power: ClassVar[int] = 1
     """It is in the data's units to this power."""
     mean: float
@@ -69,6 +70,8 @@ class Measure(ABC):
 
 class Range(Measure):
     """The largest sample less the smallest."""
+
+    symbol: ClassVar[str] = "R"
 
     def __init__(self, process: Process, n: int) -> None:
         covariance = centred_covariance(process, n)
@@ -114,6 +117,7 @@ class Range(Measure):
 class Variance(Measure):
     """The sample variance. It is scored by its tail probability, as a standard normal value."""
 
+    symbol: ClassVar[str] = "S²"
     power: ClassVar[int] = 2
 
     def __init__(self, process: Process, n: int) -> None:
@@ -148,6 +152,8 @@ class Variance(Measure):
 
 class Deviation(Measure):
     """The sample standard deviation."""
+
+    symbol: ClassVar[str] = "S"
 
     def __init__(self, process: Process, n: int) -> None:
         self.form = Variance(process, n).form

@@ -8,6 +8,7 @@ from spcflow.charts.common.measures import Measure, distribution_of
 from spcflow.core.arrays import Floats, State
 from spcflow.core.chart import Limits, Scorer, Verdict
 from spcflow.core.engine import Start
+from spcflow.core.plotting import Plottable, Plotted
 from spcflow.core.points import Points, Sides
 from spcflow.core.process import Setting
 from spcflow.core.shift import Shift
@@ -44,7 +45,7 @@ class SpreadScorer(Scorer):
         )
 
 
-class MeasureScorer(SpreadScorer):
+class MeasureScorer(SpreadScorer, Plottable):
     def __init__(self, measure: type[Measure], setting: Setting, sides: Sides, n: int) -> None:
         require_measurements(setting)
         self.measure, self.setting, self.sides = measure, setting, sides
@@ -61,6 +62,18 @@ class MeasureScorer(SpreadScorer):
         return self.sided(
             unit * self.usual.value(-limit), unit * self.usual.mean, unit * self.usual.value(limit)
         )
+
+    def _plotted(self, title: str, members: Floats, limit: float) -> Plotted:
+        """Of `members[time, width]`, each row against the limits for as many as it has."""
+        process, sizes = self.setting.process, np.isfinite(members).sum(axis=1)
+        lines = np.full((3, len(sizes)), np.nan)
+        for n in np.unique(sizes[sizes > 1]).tolist():
+            usual = distribution_of(self.measure, process, n)
+            lines[:, sizes == n] = [[usual.value(-limit)], [usual.mean], [usual.value(limit)]]
+        unit = process.deviation**self.measure.power
+        values, (lower, center, upper) = np.where(sizes > 1, self.measure.of(members), np.nan), unit * lines
+        lower, upper = None if self.sides == "upper" else lower, None if self.sides == "lower" else upper
+        return Plotted(title, "spread", unit * values, lower, center, upper, self.measure.power)
 
 
 class WithinScorer(MeasureScorer, Pointwise):
@@ -83,6 +96,9 @@ class WithinScorer(MeasureScorer, Pointwise):
 
     def explain(self, state: State, x: Floats) -> tuple[State, Verdict]:
         return state, self.verdict(x)
+
+    def plotted(self, points: Points, limit: float) -> Plotted:
+        return self._plotted(self.measure.symbol, points.members[0], limit)
 
     def covers(self, shift: Shift | None, start: Start) -> bool:
         process = self.setting.process
@@ -129,3 +145,7 @@ class MovingScorer(MeasureScorer):
         z = self.usual.score(self.measure.of(np.moveaxis(np.stack([before, x]), 0, -1)))
         z[~state["begun"], :1] = 0.0
         return after, self.verdict(z)
+
+    def plotted(self, points: Points, limit: float) -> Plotted:
+        x = points.observations[0]
+        return self._plotted(f"M{self.measure.symbol}", np.column_stack([np.r_[np.nan, x[:-1]], x]), limit)

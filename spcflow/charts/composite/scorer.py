@@ -6,8 +6,9 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from spcflow.core.arrays import Floats, State
+from spcflow.core.arrays import Floats, Ints, State
 from spcflow.core.chart import CERTAIN, Scorer, Verdict, Watched
+from spcflow.core.plotting import Composite
 from spcflow.core.points import Points
 from spcflow.core.process import Setting
 from spcflow.stats.noise import SeededNoise
@@ -37,7 +38,7 @@ class MemberChart:
         return CERTAIN / 2 if self.kept else self.scorer.widest and self.scorer.widest / self.limit
 
 
-class CombinedScorer(Scorer):
+class CombinedScorer(Scorer, Composite):
     reason_key = "member"
 
     def __init__(self, members: Sequence[MemberChart], setting: Setting) -> None:
@@ -110,11 +111,16 @@ class CombinedScorer(Scorer):
                 self._owners.index(number) + (nothing if verdict.reason is None else verdict.reason)
             )
             warnings += [] if verdict.warning is None else [verdict.warning]
-        nearest = np.argmax(shares, axis=0)[None]
-        score, side, reason = (
-            np.take_along_axis(np.array(each), nearest, 0)[0] for each in (shares, sides, reasons)
-        )
+        leading, score = self.leading(np.array(shares))[None], reduce(np.maximum, shares)
+        side, reason = (np.take_along_axis(np.array(each), leading, 0)[0] for each in (sides, reasons))
         return _joined(states), Verdict(score, side, reason, np.any(warnings, axis=0) if warnings else None)
+
+    def leading(self, shares: Floats) -> Ints:
+        """The member that gives each point's side and reason, from `shares[member, lanes, time]`."""
+        return np.asarray(shares.argmax(axis=0))
+
+    def parts(self, limit: float) -> list[tuple[Scorer, float]]:
+        return [(member.scorer, member.limit * (1.0 if member.kept else limit)) for member in self.members]
 
     def watching(self, reason: int) -> Watched:
         number = self._owners[reason]

@@ -14,6 +14,7 @@ from spcflow.core.chart import Chart, Limits, Scorer, Verdict
 from spcflow.core.engine import Start
 from spcflow.core.errors import DataError, DesignError
 from spcflow.core.model import Model
+from spcflow.core.plotting import Plottable, Plotted
 from spcflow.core.points import Points, Sides
 from spcflow.core.process import Counts, Setting
 from spcflow.core.shift import Shift
@@ -23,9 +24,15 @@ from spcflow.stats.linear import sided_limits, sided_score
 
 DIGITS = 10
 """Scores are rounded, so that a count exactly on a limit never signals."""
+TITLES = {
+    ("binomial", True): "Proportion (p)",
+    ("binomial", False): "Count (np)",
+    ("poisson", True): "Count per unit (u)",
+    ("poisson", False): "Count (c)",
+}
 
 
-class CountScorer(Scorer, Pointwise):
+class CountScorer(Scorer, Pointwise, Plottable):
     """Scores `(count - rate size) / (sigma sqrt(size))`, so each sample has limits for its own size."""
 
     stepped = True
@@ -65,6 +72,15 @@ class CountScorer(Scorer, Pointwise):
         return Limits(
             plain.lower and max(plain.lower, 0.0), plain.center, plain.upper and min(plain.upper, top)
         )
+
+    def plotted(self, points: Points, limit: float) -> Plotted:
+        sizes, of_items = points.sizes[0], self.counts.family == "binomial"
+        unit = np.ones(len(sizes)) if self.per_unit else sizes
+        center, width = self.counts.rate * unit, limit * self.sigma * unit / np.sqrt(sizes)
+        lower = None if self.sides == "upper" else np.maximum(center - width, 0.0)
+        upper = None if self.sides == "lower" else np.minimum(center + width, unit if of_items else np.inf)
+        title = TITLES[self.counts.family, self.per_unit]
+        return Plotted(title, "count", points.values[0] * unit / sizes, lower, center, upper, self.per_unit)
 
     def covers(self, shift: Shift | None, start: Start) -> bool:
         return variance_ratio(shift) is not None

@@ -45,6 +45,15 @@ class Check:
         return {"above": 1, "below": -1}.get(self.pattern.region, 0)
 
     @property
+    def caption(self) -> tuple[str, str]:
+        """A label that fits beside a point, such as WE2 or 2/3, and what the rule says."""
+        rule, _, words = self.name.partition(", ")
+        if rule in NAMED:
+            return "".join(word if word.isdigit() else word[0] for word in rule.upper().split("_")), words
+        assert isinstance(self.pattern, Run)
+        return f"{self.pattern.m}/{self.pattern.n}", self.name
+
+    @property
     def scaled(self) -> bool:
         return isinstance(self.pattern, Run) and self.pattern.scaled
 

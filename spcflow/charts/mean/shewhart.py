@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,25 +10,59 @@ from pydantic import Field, model_validator
 from spcflow.charts.common.measures import Range
 from spcflow.charts.common.options import InputOption, SidesOption
 from spcflow.charts.common.sigma import textbook_model
-from spcflow.charts.mean.rules import AnyRule, Check, checks_of
+from spcflow.charts.mean.rules import LIMIT, ZONES, AnyRule, Check, checks_of
 from spcflow.core.arrays import Floats, State
 from spcflow.core.baseline import Baseline
 from spcflow.core.chart import CERTAIN, Chart, Limits, Scorer, Verdict
 from spcflow.core.filter import Filter
 from spcflow.core.model import Model
 from spcflow.core.options import OneOrMore
-from spcflow.core.points import Points
+from spcflow.core.plotting import Plottable, Plotted
+from spcflow.core.points import Input, Points, Sides
 from spcflow.core.process import Setting
 from spcflow.core.structure import Run, Runs
-from spcflow.stats.linear import LinearScorer, sided_score
+from spcflow.stats.linear import LinearScorer, mean_deviations, sided_score
 
 WIDEST = 0.9 * CERTAIN
 
+RulesOption = Annotated[
+    OneOrMore[AnyRule] | None,
+    Field(
+        description="Run rules: `western_electric`, `nelson`, one of theirs such as `nelson_3`, or your own, "
+        "such as `{m: 2, n: 3, beyond: 2}`."
+    ),
+]
+WarningOption = Annotated[
+    float | None, Field(gt=0, description="A point past so many standard deviations gives a `warning` event.")
+]
 
-class RulesScorer(Scorer):
+
+class ShewhartScorer(LinearScorer, Plottable):
+    def __init__(self, setting: Setting, input: Input, sides: Sides) -> None:
+        super().__init__(Filter(), setting, input, sides)
+
+    def deviations(self, points: Points) -> Floats:
+        """The standard deviation of each point of the first lane, which falls with its size."""
+        process, sizes = self.setting.process, points.sizes[0].astype(np.int64)
+        if self.input == "residuals":
+            return process.sigma / np.sqrt(sizes)
+        return process.deviation * mean_deviations(process, int(sizes.max())).take(sizes - 1)
+
+    def plotted(self, points: Points, limit: float) -> Plotted:
+        deviations, grouped = self.deviations(points), (self.setting.sampling.subgroup or 1) > 1
+        lower = None if self.sides == "upper" else self.centre - limit * deviations
+        upper = None if self.sides == "lower" else self.centre + limit * deviations
+        if self.input == "residuals" and not self.setting.process.independent:
+            title, errors = "Mean residual" if grouped else "Residual", points.residuals[0] * deviations
+            return Plotted(title, "error", errors, lower, self.centre, upper)
+        title = "X-bar" if grouped else "Individuals"
+        return Plotted(title, "level", points.values[0], lower, self.centre, upper)
+
+
+class RulesScorer(Scorer, Plottable):
     """Scores the widest limit at which the point, or a pattern that it completes, would signal."""
 
-    def __init__(self, plain: LinearScorer, checks: Sequence[Check], warning: float | None) -> None:
+    def __init__(self, plain: ShewhartScorer, checks: Sequence[Check], warning: float | None) -> None:
         self.plain, self.checks, self.warning, self.input = plain, tuple(checks), warning, plain.input
         self.memory = max(check.pattern.n for check in checks) - 1
         self.restarts = self.memory > 0
@@ -71,6 +105,22 @@ class RulesScorer(Scorer):
         inner = self.plain.limits(self.warning)
         return replace(self.plain.limits(limit), warning_lower=inner.lower, warning_upper=inner.upper)
 
+    def plotted(self, points: Points, limit: float) -> Plotted:
+        rules = [check for check in self.checks if check.pattern not in (each.pattern for each in LIMIT)]
+        edges = {zone: share * limit for zone, share in ZONES.items() if rules}
+        runs = (check.pattern for check in rules if isinstance(check.pattern, Run) and not check.scaled)
+        edges |= {f"{run.edge:g} sigma": run.edge for run in runs if run.edge}
+        edges |= {"WL": self.warning} if self.warning else {}
+        deviations, centre = self.plain.deviations(points), self.plain.centre
+        signs = {"both": (1, -1), "upper": (1,), "lower": (-1,)}[self.plain.sides]
+        guides = {
+            ("U" if sign > 0 else "L") + name: centre + sign * edge * deviations
+            for name, edge in edges.items()
+            for sign in signs
+        }
+        captions = {check.name: check.caption for check in rules}
+        return replace(self.plain.plotted(points, limit), guides=guides, rules=captions)
+
 
 class Shewhart(Chart):
     """Each point on its own, against limits, and run rules if wanted. Best for large, sudden changes.
@@ -84,14 +134,8 @@ class Shewhart(Chart):
 
     input: InputOption = "residuals"
     sides: SidesOption = "both"
-    rules: OneOrMore[AnyRule] | None = Field(
-        None,
-        description="Run rules: `western_electric`, `nelson`, one of theirs such as `nelson_3`, or your own, "
-        "such as `{m: 2, n: 3, beyond: 2}`.",
-    )
-    warning: float | None = Field(
-        None, gt=0, description="A point past so many standard deviations gives a `warning` event."
-    )
+    rules: RulesOption = None
+    warning: WarningOption = None
 
     @model_validator(mode="after")
     def _limit_leaves_room(self) -> Self:
@@ -105,7 +149,7 @@ class Shewhart(Chart):
         return textbook_model(self, model, baseline, Range)
 
     def bind(self, setting: Setting) -> Scorer:
-        plain = LinearScorer(Filter(), setting, self.input, self.sides)
+        plain = ShewhartScorer(setting, self.input, self.sides)
         if not self.rules and self.warning is None:
             return plain
         return RulesScorer(plain, checks_of(self.rules or (), self.sides), self.warning)

@@ -16,7 +16,7 @@ from spcflow.core.model import Model
 from spcflow.core.process import Setting
 
 
-def _usual_size(chart: Chart, setting: Setting, single: str) -> int:
+def usual_size(chart: Chart, setting: Setting, single: str) -> int:
     require_measurements(setting)
     if setting.sampling.subgroup is None:
         raise DesignError(
@@ -43,7 +43,7 @@ class Xbar(Shewhart):
         return textbook_model(self, model, baseline, Range if self.sigma_from == "range" else Deviation)
 
     def bind(self, setting: Setting) -> Scorer:
-        _usual_size(self, setting, "shewhart")
+        usual_size(self, setting, "shewhart")
         return super().bind(setting)
 
 
@@ -58,7 +58,7 @@ class SpreadChart(Chart):
         return textbook_model(self, model, baseline, self.measure)
 
     def bind(self, setting: Setting) -> Scorer:
-        if (n := _usual_size(self, setting, "moving_range")) == 1:
+        if (n := usual_size(self, setting, "moving_range")) == 1:
             return MovingScorer(self.measure, setting, self.sides)
         return WithinScorer(self.measure, setting, self.sides, n)
 

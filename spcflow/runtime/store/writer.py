@@ -14,9 +14,9 @@ from spcflow.core.arrays import Ints
 from spcflow.core.baseline import Baseline
 from spcflow.core.event import ENDINGS, AlarmVerdict, Event
 from spcflow.monitor.outcome import Trace
-from spcflow.monitor.state.codec import pack_baseline, unpack_baseline
+from spcflow.monitor.state.codec import unpack_baseline
 from spcflow.runtime.logs import log
-from spcflow.runtime.store import outbox, samples
+from spcflow.runtime.store import designs, outbox, samples
 from spcflow.runtime.store.database import DamagedStoreError, Database, audit
 from spcflow.runtime.store.names import NameChanges, expire_removed_sources, follow_renames, name_changes
 from spcflow.runtime.store.retention import RetentionClock
@@ -176,6 +176,7 @@ class StoreWriter:
                 pieces = samples.expire(sql, before, EXPIRE_AT_ONCE)
         with self.database.writing() as sql:
             self.clock.save(sql)
+            designs.expire(sql, before)
             if expire_removed_sources(sql, before):
                 self._states = States()
             return max(pieces, outbox.expire(sql, before, EXPIRE_AT_ONCE)) == EXPIRE_AT_ONCE
@@ -273,13 +274,7 @@ def _save_cursors(sql: sqlite3.Connection, checkpoint: Checkpoint) -> None:
 
 
 def _save_decisions(sql: sqlite3.Connection, checkpoint: Checkpoint, now: float) -> None:
-    sql.executemany(
-        "REPLACE INTO designs VALUES (?, ?, ?, ?)",
-        [
-            (name, now, document, baseline and pack_baseline(baseline))
-            for name, document, baseline in checkpoint.designs
-        ],
-    )
+    designs.save(sql, checkpoint.designs, now)
     sql.executemany("DELETE FROM rebaselines WHERE id = ?", [(number,) for number in checkpoint.obeyed])
     sql.executemany(
         "DELETE FROM facts WHERE key = ?", [(ACCEPTANCE + alarm,) for alarm in checkpoint.accepted]
