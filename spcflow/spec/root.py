@@ -11,13 +11,15 @@ from spcflow.core.names import lineage
 from spcflow.core.options import ByType
 from spcflow.core.sink import Sink
 from spcflow.core.source import Source
+from spcflow.spec.causes import CausesSpec
 from spcflow.spec.cluster import ClusterSpec
 from spcflow.spec.document import Document
 from spcflow.spec.monitor import MonitorSpec
 from spcflow.spec.service import ServiceSpec
+from spcflow.spec.testing import SpecTest
 
 
-class Spec(ServiceSpec):
+class Spec(CausesSpec, ServiceSpec):
     """Sources, the monitors that watch them, and the sinks for their events."""
 
     version: int = Field(1, ge=1, le=1, description="The version of the spec format.")
@@ -28,6 +30,9 @@ class Spec(ServiceSpec):
         default={"console": {"type": "console"}}, validate_default=True, description="Sinks, by name."
     )
     cluster: ClusterSpec | None = Field(None, description="The Kafka that many machines share.")
+    tests: dict[str, SpecTest] = Field(
+        {}, description="What must happen on recorded data, by name, for `spcflow test`."
+    )
 
     _document: Document = PrivateAttr(default_factory=Document)
 
@@ -52,9 +57,13 @@ class Spec(ServiceSpec):
         named = self.sinks if entry is None or entry.sinks is None else entry.sinks
         return [name for name in named if self.sinks[name].takes(event)]
 
+    def line(self, *keys: str | int) -> int | None:
+        """The line of a key, or of the nearest block around it."""
+        return self._document.line(keys)
+
     def locate(self, monitor: str, error: InputError) -> Fault:
         """A monitor's error, at its line of the spec unless it names a file of its own."""
         fault = error.fault
-        line = self._document.line(("monitors", self.entry_of(monitor)))
+        line = self.line("monitors", self.entry_of(monitor))
         file, line = (fault.file, fault.line) if fault.file else (self.path, line)
         return Fault(f"monitor '{monitor}': {fault.message}", file, line, fault.cure)
