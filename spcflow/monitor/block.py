@@ -21,6 +21,8 @@ Places: TypeAlias = tuple[Ints, Ints]
 
 INPUT = "input:"
 """Begins the name of a model's input, where columns go by name."""
+NO_STAGE = np.array(b"", dtype="S40")
+"""An empty cell of a column of stages' labels."""
 
 
 @dataclass(kw_only=True, eq=False)
@@ -42,6 +44,8 @@ class Block:
     """Where the sample passes `baseline.where`."""
     size: Floats | None = None
     subgroup: Ints | None = None
+    stage: NDArray[np.bytes_] | None = None
+    """The value of `stages.by`."""
     inputs: Mapping[str, Floats] = field(default_factory=dict)
 
     @property

@@ -218,9 +218,11 @@ class MonitorGroup:
         self.state["seen_from"][monitor.row] = -math.inf
         collector.changed.add(monitor)
 
-    def withdraw(self, monitor: Monitor, why: str, collector: Collector) -> None:
+    def withdraw(
+        self, monitor: Monitor, why: str, collector: Collector, place: tuple[int, float] | None = None
+    ) -> None:
         """End all that rests on what a monitor has taken as normal so far."""
-        place = self.asked_at(monitor)
+        place = place or self.asked_at(monitor)
         lifecycle.end_alarm(self.state, monitor, "withdrawn", why, collector, place)
         self.stale.end("unscored_id", monitor.row, place, why, collector)
         monitor.warnings = {}

@@ -15,7 +15,16 @@ from spcflow.spec.monitor import MonitorSpec
 Status: TypeAlias = Literal["learning", "waiting", "in control", "alarm", "stale", "paused", "failed"]
 StaleReason: TypeAlias = Literal["silent", "failed", "missing", "set_aside", "source"]
 NoticeAction: TypeAlias = Literal[
-    "failed", "reset", "removed", "restored", "damaged", "redesign", "refit", "refit failed", "accept"
+    "failed",
+    "reset",
+    "removed",
+    "restored",
+    "damaged",
+    "redesign",
+    "refit",
+    "refit failed",
+    "accept",
+    "stage",
 ]
 
 BAND_WIDTH = 3.0

@@ -17,6 +17,7 @@ from spcflow.monitor.monitor import Monitor, MonitorEntry
 from spcflow.monitor.outcome import DesignRequest, Notice, NoticeAction, Outcome
 from spcflow.monitor.overflow import Overflow
 from spcflow.monitor.phase1.buffer import SampleBuffer
+from spcflow.monitor.stages import group_class
 from spcflow.monitor.state import codec
 from spcflow.monitor.state.codec import Fingerprints, SetRecord
 from spcflow.spec.monitor import MonitorSpec
@@ -46,9 +47,7 @@ class Roster:
         for entry in self.entries.values():
             alike.setdefault(entry.fingerprints.running, []).append(entry)
         self.groups = {
-            key: (AdaptingGroup if each[0].spec.adapt else MonitorGroup)(
-                each[0].spec, zone, live, self.buffer
-            )
+            key: group_class(each[0].spec)(each[0].spec, zone, live, self.buffer)
             for key, each in alike.items()
         }
         self.adapting = [group for group in self.groups.values() if isinstance(group, AdaptingGroup)]

@@ -57,7 +57,8 @@ def _requests(
             ]
             errors |= failed
         elif source is None or (
-            (in_file or not monitor.baseline) and (source.live or not (monitor.fields or monitor.by))
+            (in_file or not monitor.baseline)
+            and (source.live or not (monitor.fields or monitor.by or monitor.stages))
         ):
             named = [f"{entry}/{field}" for field in monitor.fields] or [entry]
             requests += [DesignRequest(key, monitor, None) for key in named]
@@ -80,9 +81,10 @@ def collect_baselines(
     requests: list[DesignRequest] = []
 
     def gather() -> None:
-        for request in monitor_set.pop_requests():
-            requests.append(request)
-            monitor_set.fail(request.name, "")  # So that its later samples are not kept.
+        while due := monitor_set.pop_requests():
+            for request in due:
+                requests.append(request)
+                monitor_set.fail(request.name, "")  # So that its later samples are not kept.
 
     with closing(_read(source, name, monitor_set.wanted)) as batches:
         for batch in batches:
@@ -90,7 +92,8 @@ def collect_baselines(
                 on_note(note)
             monitor_set.feed(batch)
             gather()
-            all_known = batch.rows and batch.tags is None and not any(each.by for each in entries.values())
+            open_ended = any(each.by or each.stages for each in entries.values())
+            all_known = batch.rows and batch.tags is None and not open_ended
             if all_known and all(summary.status == "failed" for summary in monitor_set.summaries().values()):
                 break
     monitor_set.finish()
@@ -103,7 +106,13 @@ def collect_baselines(
                 f"no field of numbers fits {', '.join(monitor.watched(entry))}. Check the spelling."
             )
     order = {key: position for position, key in enumerate(summaries)}
-    return sorted(requests, key=lambda request: order[request.name]), errors
+    return [_named(each) for each in sorted(requests, key=lambda request: order[request.name])], errors
+
+
+def _named(request: DesignRequest) -> DesignRequest:
+    """A later stage is designed as a monitor of its own, `name/stage 2`."""
+    stage = request.baseline_version + 1
+    return replace(request, name=f"{request.name}/stage {stage}") if stage > 1 else request
 
 
 def _from_file(
@@ -118,6 +127,7 @@ def _from_file(
     checkpoint = {
         "baseline": monitor.baseline.model_copy(update=whole_file),
         "stale_after": None,
+        "stages": None,
         "max_keys": LONGEST_BASELINE,
     }
     requests, errors = collect_baselines(source, str(path), {entry: monitor.model_copy(update=checkpoint)})

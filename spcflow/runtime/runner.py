@@ -154,17 +154,12 @@ class Runner:
 
         With `wait`, that time may be spent waiting for them. Returns whether answers were left over.
         """
-        if requests := self.monitor_set.pop_requests():
-            self.designing |= {request.name: request.baseline_version for request in requests}
-            self._observer.requested(len(requests))
-            answer = self._adopt if self._designer.blocking else self._put_answer
-            self._designer.submit(DesignJob(requests, answer, lambda: not self.retired, self._spec))
+        self._ask()
         deadline = time.monotonic() + seconds
-        self._ask_for_refits()
         with suppress(queue.Empty):
             while self.busy and (left := deadline - time.monotonic()) > 0:
                 self._answers.get(wait, left if wait else None)()
-                self._ask_for_refits()
+                self._ask()
         return self.busy and not self._answers.empty()
 
     def drain(self) -> Results:
@@ -182,6 +177,19 @@ class Runner:
 
     def _put_answer(self, request: DesignRequest, design: Design | SpcflowError) -> None:
         self._answers.put(partial(self._adopt, request, design))
+
+    def _ask(self) -> None:
+        """The samples that waited for one design or refit may complete the next stage's baseline."""
+        requests = self.monitor_set.pop_requests()
+        while True:
+            if requests:
+                self.designing |= {request.name: request.baseline_version for request in requests}
+                self._observer.requested(len(requests))
+                answer = self._adopt if self._designer.blocking else self._put_answer
+                self._designer.submit(DesignJob(requests, answer, lambda: not self.retired, self._spec))
+            self._ask_for_refits()
+            if not (requests := self.monitor_set.pop_requests()):
+                return
 
     def _ask_for_refits(self) -> None:
         while requests := self.monitor_set.pop_refits():

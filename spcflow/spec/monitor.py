@@ -17,6 +17,7 @@ from spcflow.spec.advice import AdjustSpec, CostsSpec, IntervalsSpec, ToleranceS
 from spcflow.spec.baseline import BaselineSpec
 from spcflow.spec.condition import Condition
 from spcflow.spec.design import DesignSpec
+from spcflow.spec.stages import StagesSpec, with_stage_baseline
 
 MAX_SUBGROUP = 1000
 
@@ -25,6 +26,7 @@ _RIVALS = {
     "adjust": ("transform", "subgroup", "size", "intervals", "costs"),
     "intervals": ("every", "subgroup", "size", "costs"),
     "size": ("transform", "costs"),
+    "stages": ("adjust", "costs"),
 }
 
 
@@ -93,6 +95,9 @@ class MonitorSpec(Options):
     )
 
     baseline: BaselineSpec | None = Field(None, description="The in-control history to fit the model to.")
+    stages: StagesSpec | None = Field(
+        None, description="Compute the limits anew at given times, or when a field changes."
+    )
     transform: Literal["log", "sqrt", "boxcox"] | None = Field(
         None, description="Model and chart this function of the samples."
     )
@@ -180,8 +185,15 @@ class MonitorSpec(Options):
                 return block | {"chart": {"type": "cusum_shewhart"}}
         return block
 
+    @model_validator(mode="before")
+    @classmethod
+    def _default_baseline(cls, block: object) -> object:
+        return with_stage_baseline(block)
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if self.stages:
+            self.stages.check(self.baseline)
         if self.field is not None and self.fields:
             raise ValueError("give 'field' or 'fields', not both")
         if self.every is None and "resample" in self.model_fields_set:
@@ -217,6 +229,7 @@ class MonitorSpec(Options):
     def label_fields(self) -> list[tuple[str, str]]:
         """The other fields that it reads as text, each after the key that names it."""
         named = [("by", self.by), ("subgroup", self.subgroup.by if self.subgroup else None)]
+        named += [("stages", self.stages.by if self.stages else None)]
         named += [("when", field) for field in self.when]
         named += [("baseline", field) for field in (self.baseline.where if self.baseline else ())]
         return [(key, field) for key, field in named if field is not None]

@@ -12,7 +12,7 @@ import numpy as np
 from spcflow.core.arrays import Bools, Floats, Ints, State
 from spcflow.core.batch import Batch
 from spcflow.core.names import fold, is_pattern, matches
-from spcflow.monitor.block import INPUT, Block, carried
+from spcflow.monitor.block import INPUT, NO_STAGE, Block, carried
 from spcflow.monitor.monitor import MonitorEntry
 from spcflow.spec.condition import Condition
 from spcflow.spec.monitor import MonitorSpec
@@ -99,6 +99,7 @@ def sample_columns(spec: MonitorSpec) -> dict[str, Any]:
     columns |= {"chosen": False} if spec.baseline and spec.baseline.where else {}
     columns |= {"size": math.nan} if spec.size is not None else {}
     columns |= {"subgroup": 0} if spec.subgroup else {}
+    columns |= {"stage": NO_STAGE} if spec.stages and spec.stages.by else {}
     return columns | {INPUT + name: math.nan for name in spec.model.input_fields}
 
 
@@ -121,6 +122,8 @@ def _row_columns(spec: MonitorSpec, context: BatchContext) -> State:
         columns["size"] = (
             context.numbers[spec.size] if isinstance(spec.size, str) else np.full(count, spec.size)
         )
+    if spec.stages and spec.stages.by:
+        columns["stage"] = context.mapped(spec.stages.by, _stage_label).astype(NO_STAGE.dtype)
     if context.cells is not None:
         columns["subgroup"] = context.cells
     elif spec.subgroup:
@@ -129,6 +132,14 @@ def _row_columns(spec: MonitorSpec, context: BatchContext) -> State:
             context.mapped(by, lambda text: zlib.crc32(ascii(text).encode())) if by else np.zeros(count, int)
         )
     return columns | {INPUT + name: context.numbers[name] for name in spec.model.input_fields}
+
+
+def _stage_label(text: str | None) -> bytes:
+    """Labels too long for their column end in a digest, so that they still differ."""
+    label = (text or "").strip().encode(errors="backslashreplace")
+    if len(label) <= NO_STAGE.itemsize:
+        return label
+    return b"%s~%08x" % (label[: NO_STAGE.itemsize - 9], zlib.crc32(label))
 
 
 NOT_OURS, NO_ROOM = -1, -2

@@ -54,7 +54,7 @@ def samples_of(baseline: Baseline) -> Samples:
 def names_a_past(spec: MonitorSpec) -> bool:
     """Whether its baseline is given by places in the data, rather than as the next so many samples."""
     chosen = spec.baseline
-    if chosen is None or chosen.path is not None or chosen.where:
+    if chosen is None or chosen.path is not None or chosen.where or spec.stages:
         return False
     return chosen.start is not None or chosen.end is not None or bool(chosen.exclude)
 

@@ -45,7 +45,7 @@ def _spelled(same: str, **stored: str) -> dict[str, str]:
     return {name: name for name in same.split()} | stored
 
 
-_SAMPLE_COLUMNS = _spelled("time value broken paused chosen size subgroup index line")
+_SAMPLE_COLUMNS = _spelled("time value broken paused chosen size subgroup index line stage")
 _FORMAT_1 = _spelled(
     "time value broken paused chosen size subgroup index serial phase backlog quota baseline_end samples "
     "missing is_paused latest latest_empty leap_from leap_to set_aside_run late repeated alive_time "
@@ -60,6 +60,8 @@ _FORMAT_1 = _spelled(
     impossible="refused",
     buffer_key="seat",
 ) | {"alarm:up": "alarm_up", "alarm:since": "alarm_since", "alarm:since_signal": "quiet"}
+_OF_STAGES = _spelled("stage stage_number stage_index stage_time stage_short")
+"""Columns that an edit may take away with no loss."""
 _ADDED = _spelled(
     "beyond latest_value past_range range_alarms range_id range_since range_side range_inside range_warned "
     "unsized line released discounted bin_skipped late_time on_time_run novelty turned_at turned_from "
@@ -75,6 +77,7 @@ _ADDED = _spelled(
     "burst unfiled unfiled_count"
 ) | {"interval:line": "bin:line", "subgroup:line": "sub:line"}
 """Columns that format 1 lacks. There they start at their defaults."""
+_ADDED |= _OF_STAGES
 _COLUMNS = _FORMAT_1 | _ADDED
 _FAMILIES: dict[str, tuple[str, Mapping[str, str] | None]] = {
     "interval": ("bin", _SAMPLE_COLUMNS),
@@ -184,7 +187,7 @@ class RowLayout:
                 row[key] = value
             elif value is not None or key not in _ADDED:
                 misfits.append(name)
-        return row, [*misfits, *left]
+        return row, [*misfits, *(name for name in left if name not in _OF_STAGES)]
 
 
 def pack_baseline(baseline: Baseline) -> bytes:
@@ -280,6 +283,7 @@ _RUNNING_KEYS = {
     "max_gap",
     "same_time",
     "stale_after",
+    "stages",
     "max_keys",
     "max_fields",
 }
@@ -308,6 +312,8 @@ class Fingerprints(NamedTuple):
         samples = {key: keys.pop(key) for key in _SAMPLE_KEYS & keys.keys()}
         running = {key: keys.pop(key) for key in _RUNNING_KEYS & keys.keys()}
         samples["inputs"] = spec.model.input_fields
+        if spec.stages and spec.stages.by:
+            samples["stages"] = spec.stages.by
         if spec.adapt:
             # Its details bear only on what is learned later.
             keys["adapt"] = running["adapts"] = True
