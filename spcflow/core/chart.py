@@ -68,6 +68,8 @@ class Scorer(ABC):
     """Whether the chart starts afresh after a signal, and when monitoring begins."""
     settles_after: int = 0
     """Points after a cold start in mid-process in which a signal would be the chart's own doing."""
+    lead_in: int = 0
+    """In-control points that fill the chart's window before a simulated run starts, as a baseline does."""
     judges_every: int = 1
     """Points from one real score to the next, for a chart that scores 0 in between."""
     reasons: tuple[str, ...] = ()

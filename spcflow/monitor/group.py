@@ -194,6 +194,10 @@ class MonitorGroup:
             )
         monitor.accepted = self.banks[bank].accept(row)
         lifecycle.end_alarm(self.state, monitor, "accepted", "", collector)
+        index, time = self._latest(monitor)
+        note = f"after sample {index:,} its usual level is {monitor.accepted.size:+.4g} from the baseline's"
+        details = monitor.acceptance_details(index, collector.dated(time))
+        collector.notices.append(Notice("new level", monitor.name, note, details))
         collector.changed.add(monitor)
         self.changed = True
         self.changed_banks.add(bank)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from spcflow.core.baseline import Baseline
+from spcflow.core.derived import needed_for
 from spcflow.core.names import fold, matches
 from spcflow.design.plan import Plan
 from spcflow.monitor.state.codec import Acceptance, Fingerprints, MonitorRecord
@@ -30,6 +31,17 @@ class MonitorEntry:
     @property
     def baseline_path(self) -> str | None:
         return self.spec.baseline.written_path if self.spec.baseline else None
+
+    def fingerprints_of(self, field: str) -> Fingerprints:
+        """A monitor is also a new one when a derived field that it reads is changed."""
+        spec = self.spec
+        if not spec.derived:
+            return self.fingerprints
+        own = [each.name for each in spec.derived if matches(each.name, spec.stacked_fields)] or [field]
+        beside = [name for _, name in spec.label_fields() + spec.number_fields()]
+        return self.fingerprints.reading(
+            sorted(each.meaning for each in needed_for([*own, *beside], spec.derived))
+        )
 
     def monitor_name(self, field: str, key: str | None) -> str:
         parts = [self.name, *([field] if self.spec.fields else []), *([] if key is None else [key])]
@@ -96,6 +108,11 @@ class Monitor:
     def unit(self) -> str:
         return self.entry.spec.unit or self.data_unit
 
+    def acceptance_details(self, index: int, time: str | float | None) -> dict[str, object]:
+        """For the audit: from where on its limits have moved, and how far."""
+        offset, gain, _ = self.accepted or (0.0, 1.0, 0.0)
+        return {"index": index, "sample_time": time, "offset": offset, "gain": gain}
+
     def find_unit(self, units: Mapping[str, str]) -> None:
         """Among the source's units, which go by folded names."""
         columns = self.entry.spec.subgroup.columns if self.entry.spec.subgroup else ()
@@ -103,7 +120,7 @@ class Monitor:
         self.data_unit = next(of_columns, "") if columns else units.get(fold(self.field), "")
 
     def record(self) -> MonitorRecord:
-        suspended, fingerprints = self.suspended, self.entry.fingerprints
+        suspended, fingerprints = self.suspended, self.entry.fingerprints_of(self.field)
         return MonitorRecord(
             name=self.name,
             entry=self.entry.name,

@@ -17,6 +17,7 @@ from spcflow.monitor.adaptation.group import AdaptingGroup
 from spcflow.monitor.block import Block
 from spcflow.monitor.group import MonitorGroup, Phase
 from spcflow.monitor.ingest.deferred import MOST_FILLED
+from spcflow.monitor.ingest.pipeline import Alteration
 from spcflow.monitor.ingest.routing import BatchContext
 from spcflow.monitor.monitor import Monitor
 from spcflow.monitor.outcome import DesignRequest, Outcome, Summary
@@ -59,6 +60,11 @@ class MonitorSet:
         """The monitors that came out of the saved state."""
         self._roster.enrol_named()
         self._offered = OfferedNames()
+
+    def alter_samples(self, alter: Alteration) -> None:
+        """Have the numbered samples changed before anything looks at them, as a spec's test adds a shift."""
+        for group in self._roster.groups.values():
+            group.ingest.alter = alter
 
     def start(self) -> Outcome:
         """What came of restoring the saved state. Any other step would give it too."""
@@ -281,7 +287,10 @@ def wanted_by(specs: Mapping[str, MonitorSpec]) -> Wanted:
     keys = {spec.by for spec in specs.values() if spec.by}
     fields = tuple(dict.fromkeys(watched + _number_fields(specs)))
     held = [field for name, spec in specs.items() if spec.resample == "hold" for field in spec.watched(name)]
-    return Wanted(fields, tuple(sorted(labels)), tuple(sorted(lots)), tuple(sorted(keys)), tuple(held))
+    derived = tuple(dict.fromkeys(each for spec in specs.values() for each in spec.derived))
+    return Wanted(
+        fields, tuple(sorted(labels)), tuple(sorted(lots)), tuple(sorted(keys)), tuple(held), derived=derived
+    )
 
 
 def _number_fields(specs: Mapping[str, MonitorSpec]) -> list[str]:

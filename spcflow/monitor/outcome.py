@@ -24,6 +24,7 @@ NoticeAction: TypeAlias = Literal[
     "refit",
     "refit failed",
     "accept",
+    "new level",
     "stage",
 ]
 
@@ -101,6 +102,8 @@ class DesignRequest:
     """None if the spec needs none, or if it is still in the file that `spec.baseline.path` names."""
     baseline_version: int = 0
     """Tells this request from a later one for the same monitor."""
+    after: tuple[int, str | float | None] = (0, None)
+    """The index and time of the last sample before the design takes effect."""
 
 
 @dataclass

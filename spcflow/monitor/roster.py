@@ -96,8 +96,14 @@ class Roster:
         self.overflow.count(monitor)
 
     def request(self, monitor: Monitor, baseline: Baseline | None) -> None:
-        request = DesignRequest(monitor.name, monitor.entry.spec, baseline, monitor.baseline_version)
-        self.requests[monitor.name] = request
+        index, time = self.group(monitor).asked_at(monitor)
+        self.requests[monitor.name] = DesignRequest(
+            monitor.name,
+            monitor.entry.spec,
+            baseline,
+            monitor.baseline_version,
+            (index, self.collector.dated(time)),
+        )
 
     def tell(self, action: NoticeAction, monitor: str | None, note: str) -> None:
         self.collector.notices.append(Notice(action, monitor, note))

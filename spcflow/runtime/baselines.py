@@ -14,6 +14,7 @@ from spcflow.monitor.monitor_set import MonitorSet
 from spcflow.monitor.outcome import DesignRequest
 from spcflow.monitor.phase1.baseline import LONGEST_BASELINE
 from spcflow.registry import default_registry
+from spcflow.sources.derived.reading import read_source
 from spcflow.sources.files import source_for
 from spcflow.spec.monitor import MonitorSpec
 from spcflow.spec.root import Spec
@@ -23,7 +24,7 @@ def _read(source: Source, name: str, wanted: Wanted) -> Generator[Batch]:
     if (past := source.past()) is None:
         cure = "Give a 'baseline: {path: ...}' or the whole model, or let 'spcflow run' learn it."
         raise DataError(f"the source '{name}' is live, so it has no history to read", cure=cure)
-    yield from past.read(SourceContext(name, wanted))
+    yield from read_source(past, SourceContext(name, wanted))
 
 
 def baselines(spec: Spec) -> list[DesignRequest]:

@@ -17,7 +17,9 @@ log = logging.getLogger("spcflow")
 SUBJECTS = ("source", "sink", "monitor")
 MOST_NOTICES = 50
 """Of one kind that are logged at once. The audit has them all."""
-_NOTICE_LEVELS = {"refit": logging.DEBUG} | dict.fromkeys(["accept", "restored", "stage"], logging.INFO)
+_NOTICE_LEVELS = {"refit": logging.DEBUG} | dict.fromkeys(
+    ["accept", "new level", "restored", "stage"], logging.INFO
+)
 
 
 class NoteLog:

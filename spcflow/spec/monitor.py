@@ -5,9 +5,10 @@ from contextlib import suppress
 from datetime import datetime, time
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, WithJsonSchema, model_validator
 
 from spcflow.core.chart import Chart
+from spcflow.core.derived import Derivation
 from spcflow.core.event import Severity
 from spcflow.core.model import Model
 from spcflow.core.names import fold, is_pattern
@@ -173,6 +174,8 @@ class MonitorSpec(Options):
     max_fields: int = Field(50_000, ge=1, description="The most fields that its patterns give monitors to.")
     max_keys: int = Field(100, ge=1, description="The most values of `by` that get a monitor.")
 
+    _derived: tuple[Derivation, ...] = PrivateAttr(())
+
     @model_validator(mode="before")
     @classmethod
     def _default_chart(cls, block: object) -> object:
@@ -221,6 +224,21 @@ class MonitorSpec(Options):
             return self
         count = max(monitors, sum(not is_pattern(field) for field in self.fields))
         return self.model_copy(update={"design": self.design.model_copy(update={"across_fields": count})})
+
+    @property
+    def derived(self) -> tuple[Derivation, ...]:
+        """The derived fields that it reads, and those that they read."""
+        return self._derived
+
+    def with_derived(self, derived: tuple[Derivation, ...]) -> Self:
+        copy = self.model_copy()
+        copy._derived = derived
+        return copy
+
+    @property
+    def stacked_fields(self) -> tuple[str, ...]:
+        """The fields and patterns that all go to one monitor, if there are such."""
+        return self.subgroup.columns if self.subgroup else ()
 
     def watched(self, name: str) -> tuple[str, ...]:
         """The fields and patterns that the entry called `name` watches."""

@@ -44,7 +44,8 @@ def test_each_format_is_frozen():
 def test_the_plant_has_every_chart_of_its_release():
     installed = default_registry().installed(Chart)
     built_in = {name for name, chart in installed.items() if chart.__module__.startswith("spcflow.")}
-    assert built_in - {"auto", "cusum_shewhart"} <= MONITORS.keys()
+    later = {"cusum_shewhart", "run_sum", "level_shift"}
+    assert built_in - {"auto", *later} <= MONITORS.keys()
 
 
 @pytest.mark.usefixtures("threaded_designs")

@@ -98,7 +98,7 @@ def check_drift(learner: Learner, at: tuple[int, float], collector: Collector) -
 
 
 def report_accepted(learner: Learner, at: tuple[int, float], why: str, collector: Collector) -> None:
-    details = {"index": at[0], "sample_time": collector.dated(at[1])}
+    details = learner.monitor.acceptance_details(at[0], collector.dated(at[1]))
     collector.notices.append(
         Notice("accept", learner.monitor.name, f"at sample {at[0]:,} its alarm was {why}", details)
     )

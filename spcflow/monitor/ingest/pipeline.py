@@ -1,11 +1,11 @@
 """From routed samples to an even, numbered series: order, staleness, resampling and subgroups."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -29,6 +29,8 @@ from spcflow.monitor.ingest.subgrouping import Rule, Subgrouper
 from spcflow.monitor.monitor import Monitor
 from spcflow.monitor.state.table import StateTable
 from spcflow.spec.monitor import MAX_SUBGROUP, MonitorSpec
+
+Alteration: TypeAlias = Callable[[Samples, Sequence[Monitor]], Samples]
 
 _COUNTERS = {
     "samples": 0,
@@ -70,6 +72,7 @@ class IngestPipeline:
         for step in (self._resampler, self.subgrouper):
             self.columns |= step.columns if step else {}
         self.last_row = Stopwatches(state)
+        self.alter: Alteration | None = None
 
     def process(
         self, block: Block, batch: Batch, now: float | None, collector: Collector
@@ -217,6 +220,7 @@ class IngestPipeline:
 
     def _finish(self, blocks: Iterable[Samples], collector: Collector) -> Iterator[Samples]:
         for block in blocks:
+            block = self.alter(block, self._monitors) if self.alter else block
             self._count(block)
             self._tolerance.check(block, collector)
             yield from self.subgrouper.complete(block) if self.subgrouper else [block]

@@ -323,6 +323,14 @@ class Fingerprints(NamedTuple):
             _digest(samples), _digest(keys), _digest([samples, running]), _digest([series, spec.field])
         )
 
+    def reading(self, meanings: list[str]) -> "Fingerprints":
+        """For a monitor that reads derived fields with these expressions."""
+        if not meanings:
+            return self
+        return self._replace(
+            samples=_digest([self.samples, meanings]), series=_digest([self.series, meanings])
+        )
+
 
 def _digest(document: object) -> str:
     return hashlib.blake2b(json.dumps(document, sort_keys=True).encode(), digest_size=8).hexdigest()
