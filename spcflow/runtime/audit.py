@@ -32,6 +32,7 @@ def result_lines(runner: Runner, results: Results) -> list[Line]:
             "monitor": request.name,
             "note": describe(document, request.spec.unit),
         }
+        line["index"], line["sample_time"] = request.after
         if baseline := request.baseline:
             line["baseline"] = {"from": baseline.first_index, "samples": len(baseline.values)}
         lines.append(line | {key: document[key] for key in ("model", "chart")})

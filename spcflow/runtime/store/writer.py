@@ -16,7 +16,7 @@ from spcflow.core.event import ENDINGS, AlarmVerdict, Event
 from spcflow.monitor.outcome import Trace
 from spcflow.monitor.state.codec import unpack_baseline
 from spcflow.runtime.logs import log
-from spcflow.runtime.store import designs, outbox, samples
+from spcflow.runtime.store import causes, designs, outbox, samples
 from spcflow.runtime.store.database import DamagedStoreError, Database, audit
 from spcflow.runtime.store.names import NameChanges, expire_removed_sources, follow_renames, name_changes
 from spcflow.runtime.store.retention import RetentionClock
@@ -285,6 +285,9 @@ def _save_decisions(sql: sqlite3.Connection, checkpoint: Checkpoint, now: float)
         [(VERDICT + alarm, json.dumps(order)) for alarm, order in checkpoint.judged.items()],
     )
     if checkpoint.spec is not None:
+        sql.execute(
+            "REPLACE INTO facts VALUES (?, ?)", (causes.CHOICES, json.dumps(checkpoint.spec.choices()))
+        )
         sql.execute("REPLACE INTO facts VALUES ('entries', ?)", (json.dumps(_entries(checkpoint.spec)),))
         sql.execute(
             "REPLACE INTO facts VALUES ('declined', ?)", (json.dumps(sorted(_declined_by(checkpoint.spec))),)
