@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from spcflow.cli.progress import activity
 from spcflow.cli.settings import Settings, data_source, pop_by, set_option
 from spcflow.core.errors import DataError
 from spcflow.core.names import printable
@@ -28,7 +29,8 @@ def command(data: Path, settings: Settings) -> None:
     by = pop_by(settings)
     source = data_source(data, settings)
     try:
-        proposal = propose(source, by)
+        with activity(f"Reading {data}") as doing:
+            proposal = propose(source, by, doing)
     except DataError as error:
         fault = error.fault
         cure = fault.cure.replace("Paths are relative to the spec.", "")

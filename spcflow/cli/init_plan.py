@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -68,7 +69,9 @@ class Proposal:
     """Running totals, whose rates a person may want to add."""
 
 
-def propose(source: FileSource, by: tuple[str, ...] | None = None) -> Proposal:
+def propose(
+    source: FileSource, by: tuple[str, ...] | None = None, doing: Callable[[str], None] = lambda text: None
+) -> Proposal:
     """Raises `DataError` if nothing in the file can be watched, or some of it would be lost."""
     flags = tuple(name for name in source.fields() or () if fold(name) in _BASELINE_FLAGS)
     data = survey(source, flags, by)
@@ -89,7 +92,7 @@ def propose(source: FileSource, by: tuple[str, ...] | None = None) -> Proposal:
         _add_monitors(proposal, fields, flag)
     proposal.monitors += switched
     _share_target(proposal)
-    designs = _leave_out_faulty(proposal)
+    designs = _leave_out_faulty(proposal, doing)
     for monitor in proposal.monitors:
         _describe(proposal, monitor, designs)
     if data.source.tag and (tags := [s.field for s in data.series if s.field in proposal.left_out]):
@@ -286,10 +289,11 @@ def _marks_a_baseline(batches: list[Batch], name: str) -> bool:
     return FEWEST_SAMPLES <= run < len(marks) and bool(np.all(marks[:run] == 1) and np.all(marks[run:] == 0))
 
 
-def _leave_out_faulty(proposal: Proposal) -> dict[str, Design]:
+def _leave_out_faulty(proposal: Proposal, doing: Callable[[str], None]) -> dict[str, Design]:
     """Leave out what `spcflow run` could not fit. Under `by`, that is only a field with no sound series."""
     data = proposal.data
-    designs, results = try_monitors(data, {monitor.name: monitor.block() for monitor in proposal.monitors})
+    blocks = {monitor.name: monitor.block() for monitor in proposal.monitors}
+    designs, results = try_monitors(data, blocks, doing)
     faults = {}
     for monitor in list(proposal.monitors):
         for name in list(monitor.fields) or [""]:

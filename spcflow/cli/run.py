@@ -56,15 +56,15 @@ def command(
 ) -> None:
     """Monitor until the sources end or it is stopped.
 
-    With a live source, or with a state folder, it carries on from where it left off. SIGTERM stops it
-    cleanly, and SIGHUP reloads the spec.
+    With a live source, or with a state folder, it carries on from where it left off. With `http` in the
+    spec, it serves until stopped. SIGTERM stops it cleanly, and SIGHUP reloads the spec.
     """
     # Signals are caught before the slow imports, so that an early one is obeyed rather than fatal.
     with signals() as controls, ExitStack() as stack:
         from spcflow.cli import run_summary
         from spcflow.cli.run_points import PointsFile
         from spcflow.cli.run_progress import Progress
-        from spcflow.runtime.logs import logging_to_stderr
+        from spcflow.runtime.logs import log, logging_to_stderr
         from spcflow.runtime.replay import run_once
         from spcflow.runtime.routing import watched_sources
         from spcflow.runtime.store.database import FILE_NAME
@@ -75,7 +75,9 @@ def command(
             stack.enter_context(_errors_logged(context))
         spec = load_spec(spec_path)
         live = any(source.live for source in watched_sources(spec).values())
-        listener, stay = spec.http if http is None else listener_of(spec, http), watch or http is not None
+        listener = spec.http if http is None else listener_of(spec, http)
+        # A program that asks for the closing JSON is waiting for the end.
+        stay = watch or http is not None or (listener is not None and not live and not as_json)
         level = (
             logging.DEBUG if context.meta.get("debug") else logging.INFO if live or stay else logging.WARNING
         )
@@ -83,13 +85,17 @@ def command(
         folder = state or spec.state or (default_state(spec_path) if live else None)
         if folder is None and (stay or listener):
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="spcflow-")))
+        if listener and not (live or stay):
+            log.warning(
+                "with --json, 'http' is served only until the sources end. --http serves until stopped."
+            )
         points = None
         if points_path is not None:
             carries_on = folder is not None and (folder / FILE_NAME).exists()
             points = stack.enter_context(closing(PointsFile(points_path, spec, carries_on=carries_on)))
         with (
             redirect_stdout(sys.stderr if as_json else sys.stdout),
-            Progress(shown=not (live or stay) and log_format == "text", points=points) as progress,
+            Progress(ends=not (live or stay), as_text=log_format == "text", points=points) as progress,
         ):
             if folder is None:
                 progress.begin()

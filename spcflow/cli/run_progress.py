@@ -1,12 +1,16 @@
-"""The progress bar of `spcflow run`, and the tally for its closing summary."""
+"""The progress of `spcflow run`, and the tally for its closing summary."""
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections import Counter
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Self
 
 from spcflow.cli.common import console
+from spcflow.cli.listing import counted
+from spcflow.cli.progress import reporting
 from spcflow.cli.run_points import PointsFile
 from spcflow.core.batch import Batch
 from spcflow.core.errors import SpcflowError
@@ -21,29 +25,39 @@ if TYPE_CHECKING:
     from rich.progress import TaskID
 
 
-class Progress(Observer):
-    """Bars appear only on a terminal."""
+_log = logging.getLogger("spcflow.progress")
+_log.setLevel(logging.INFO)  # Even where the rest of the log has only warnings.
 
-    def __init__(self, shown: bool, points: PointsFile | None = None) -> None:
-        self._points = points
+
+class Progress(Observer):
+    """A run that `ends` by itself has bars on a terminal, and otherwise a line in the log now and then."""
+
+    def __init__(self, *, ends: bool, as_text: bool, points: PointsFile | None = None) -> None:
+        self._ends, self._points, self._display = ends, points, ExitStack()
         self.first_alarms: dict[str, Event] = {}
         self.raised: Counter[str] = Counter()
         self.promises: dict[str, float] = {}
         """The promised ARL of each monitor that this run designed."""
         self.notes: dict[str, tuple[str, ...]] = {}
-        self._bars = _bars() if shown and sys.stderr.isatty() else None
+        self._bars = _bars() if ends and as_text and sys.stderr.isatty() else None
         self._tasks: dict[str | None, TaskID] = {}
         self.rows: Counter[str] = Counter()
         self._requested = self._designed = 0
 
     def __enter__(self) -> Self:
         if self._bars is not None:
-            self._bars.start()
+            self._display.enter_context(self._bars)
+        elif self._ends:
+            self._display.enter_context(reporting(self._state, _log.info))
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bars is not None:
-            self._bars.stop()
+        self._display.close()
+
+    def _state(self) -> str:
+        designs = f", and designed {self._designed:,} of {counted(self._requested, 'monitor')}"
+        # A copy, as this is called from another thread.
+        return f"Read {counted(self.rows.copy().total(), 'row')}{designs if self._requested else ''}"
 
     def begin(self) -> None:
         if self._points:
@@ -55,6 +69,8 @@ class Progress(Observer):
 
     def requested(self, count: int) -> None:
         self._requested += count
+        if not self._ends:
+            _log.info("designing %s", counted(count, "monitor"))
         self._show_designs()
 
     def designed(self, request: DesignRequest, design: Design | SpcflowError) -> None:

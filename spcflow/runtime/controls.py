@@ -4,12 +4,16 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import FrameType
 
 LOOK_EVERY = 0.5
+
+
+class _Interrupted(BaseException):
+    """Not an `Exception`, which the work that it interrupts might catch."""
 
 
 @dataclass
@@ -18,6 +22,18 @@ class Controls:
 
     stop: bool = False
     reload: bool = False
+    interrupts: bool = False
+    """Whether a signal to stop is to break off the work in hand."""
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """For the main thread's long work that changes nothing, and so can be dropped at any moment."""
+        with suppress(_Interrupted):
+            try:
+                self.interrupts = True
+                yield
+            finally:
+                self.interrupts = False
 
 
 @contextmanager
@@ -32,6 +48,9 @@ def signals() -> Iterator[Controls]:
             controls.reload = True
         else:
             controls.stop = True
+            if controls.interrupts:
+                controls.interrupts = False
+                raise _Interrupted
 
     # Windows has no SIGHUP, and its service wrappers stop a program with Ctrl-Break.
     is_main = threading.current_thread() is threading.main_thread()

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -9,6 +10,7 @@ from spcflow.core.baseline import Baseline
 from spcflow.core.batch import coalesced
 from spcflow.core.errors import InputError, SpcflowError
 from spcflow.core.event import Event
+from spcflow.core.machine import cores
 from spcflow.core.sink import SinkContext
 from spcflow.core.source import SourceContext
 from spcflow.design.plan import Plan
@@ -19,13 +21,17 @@ from spcflow.registry import Registry, default_registry
 from spcflow.runtime.controls import Controls
 from spcflow.runtime.observer import Observer, Result
 from spcflow.runtime.routing import router, watched_sources
-from spcflow.runtime.runner import Runner
+from spcflow.runtime.runner import DesignJob, Runner
 from spcflow.runtime.workers.design import InlineDesigner
 from spcflow.runtime.workers.sink import PATIENCE, MemoryQueue, SinkWorker, drain
 from spcflow.runtime.workers.source import SourceWorker
 from spcflow.spec.root import Spec
 
 MOST_UNSENT = 2000
+AHEAD = 4
+"""For each core: the designs to keep queued, and the most sources to open early for that."""
+MOST_STEPS_AHEAD = 16
+"""Of a source that is opened early, whose results wait in memory."""
 
 
 @dataclass
@@ -51,13 +57,18 @@ class Replay(Observer):
         self.traces += outcome.traces
 
 
-def replay(spec: Spec, registry: Registry | None = None) -> Replay:
-    """Run a finite spec with no sinks. Raises the error of a source that cannot be read."""
+def replay(
+    spec: Spec, registry: Registry | None = None, prepare: Callable[[MonitorSet], None] | None = None
+) -> Replay:
+    """Run a finite spec with no sinks. Raises the error of a source that cannot be read.
+
+    `prepare` is given each source's monitors before their first sample.
+    """
     for name, source in watched_sources(spec).items():
         if source.live:
             raise InputError(f"source '{name}' never ends", spec.path, cure="Point it at recorded data.")
     record = Replay()
-    player = _Player(spec, registry, record, Controls(), lambda events: None)
+    player = _Player(spec, registry, record, Controls(), lambda events: None, prepare)
     result = player.play()
     if result.errors:
         raise result.errors[0]
@@ -100,7 +111,10 @@ def run_once(spec: Spec, observer: Observer, controls: Controls, registry: Regis
 
 
 class _Player:
-    """Takes the sources one after another, and waits for each design, so that nothing races."""
+    """Gives out the sources' events one source after another, and waits for each design, so nothing races.
+
+    While it waits, it reads later sources as far as their first designs, so that every core has work.
+    """
 
     def __init__(
         self,
@@ -109,39 +123,111 @@ class _Player:
         observer: Observer,
         controls: Controls,
         send: Callable[[list[Event]], None],
+        prepare: Callable[[MonitorSet], None] | None = None,
     ) -> None:
         self._spec, self._observer, self._controls, self._send = spec, observer, controls, send
-        self._registry = registry or default_registry()
+        self._registry, self._prepare = registry or default_registry(), prepare
+        self._designer = InlineDesigner(self._registry, controls)
+        self._unopened = deque(watched_sources(spec).items())
+        self._opened: deque[_Playback] = deque()
         self.plans: dict[str, Plan | None] = {}
 
     def play(self) -> Result:
-        result, designer = Result(), InlineDesigner(self._registry, lambda: self._controls.stop)
-        for name, source in watched_sources(self._spec).items():
-            monitor_set = MonitorSet(self._spec.monitors_of(name), self._registry, source.zone())
-            runner = Runner(monitor_set, designer, name, self._spec, self._observer)
-            runner.logs_failures = False
-            news = threading.Event()
-            worker = SourceWorker(source, SourceContext(name, monitor_set.wanted), news.set, PATIENCE)
-            worker.start()
-            try:
-                for outcome in self._outcomes(runner, worker, news):
-                    runner.apply(outcome)
-                    runner.design()
-                    self._send(runner.drain().events)
-            finally:
-                worker.stop()
-            result.summaries |= (summaries := monitor_set.summaries())
-            self.plans |= {
-                each: monitor_set.plan(each) for each, summary in summaries.items() if summary.charted
-            }
-            result.errors += [worker.error] if worker.error else []
+        result = Result()
+        try:
+            while self._opened or self._unopened:
+                self._play(self._opened[0] if self._opened else self._open(), result)
+                self._opened.popleft().worker.stop()
+        finally:
+            self._designer.close()
+            for playback in self._opened:
+                playback.worker.stop()
         result.stopped = self._controls.stop
         return result
 
-    def _outcomes(self, runner: Runner, worker: SourceWorker, news: threading.Event) -> Iterator[Outcome]:
+    def _open(self) -> "_Playback":
+        name, source = self._unopened.popleft()
+        monitor_set = MonitorSet(self._spec.monitors_of(name), self._registry, source.zone())
+        if self._prepare:
+            self._prepare(monitor_set)
+        playback = _Playback(name, self._spec, monitor_set, self._designer, self._observer, self._controls)
+        self._opened.append(playback)
+        return playback
+
+    def _play(self, playback: "_Playback", result: Result) -> None:
+        while playback.has_results or playback.step():
+            while playback.waits and self._may_open_early():
+                self._open().read_ahead()
+            self._send(playback.events())
+        monitor_set = playback.runner.monitor_set
+        result.summaries |= (summaries := monitor_set.summaries())
+        self.plans |= {name: monitor_set.plan(name) for name, summary in summaries.items() if summary.charted}
+        result.errors += [playback.worker.error] if playback.worker.error else []
+
+    def _may_open_early(self) -> bool:
+        has_room = max(len(self._opened), len(self._designer.queue)) < AHEAD * cores()
+        return has_room and bool(self._unopened) and not self._controls.stop
+
+
+class _Playback:
+    """One source and its monitors. A step only asks for designs, and `events` then waits for them."""
+
+    blocking = True
+    """As the runner's designer, it answers in the runner's thread."""
+
+    def __init__(
+        self,
+        name: str,
+        spec: Spec,
+        monitor_set: MonitorSet,
+        designer: InlineDesigner,
+        observer: Observer,
+        controls: Controls,
+    ) -> None:
+        self._designer, self._controls = designer, controls
+        self.runner = Runner(monitor_set, self, name, spec, observer)
+        self.runner.logs_failures = False
+        self.has_results = False
+        self._answers: list[Callable[[], None]] = []
+        self._news = threading.Event()
+        context = SourceContext(name, monitor_set.wanted)
+        self.worker = SourceWorker(spec.sources[name], context, self._news.set, PATIENCE)
+        self.worker.start()
+        self._steps = self._outcomes()
+
+    @property
+    def waits(self) -> bool:
+        return bool(self._answers)
+
+    def submit(self, job: DesignJob) -> None:
+        self._answers.append(self._designer.begin(job))
+
+    def step(self) -> Outcome | None:
+        """None once the source has ended."""
+        if (outcome := next(self._steps, None)) is not None:
+            self.runner.apply(outcome)
+            self.runner.design()
+            self.has_results = True
+        return outcome
+
+    def read_ahead(self) -> None:
+        """Up to the first designs or events. Events of two steps could come out in another order."""
+        for _ in range(MOST_STEPS_AHEAD):
+            if (outcome := self.step()) is None or outcome.events or self.waits:
+                return
+
+    def events(self) -> list[Event]:
+        while self._answers:
+            self._answers.pop(0)()
+            self.runner.design()
+        self.has_results = False
+        return self.runner.drain().events
+
+    def _outcomes(self) -> Iterator[Outcome]:
+        runner, worker = self.runner, self.worker
         while not worker.exhausted and not self._controls.stop:
-            news.wait(0.2)
-            news.clear()
+            self._news.wait(0.2)
+            self._news.clear()
             worker.check()
             runner.heed(batches := worker.pop_batches())
             for batch in coalesced(batches):

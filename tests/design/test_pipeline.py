@@ -3,6 +3,7 @@
 import json
 import math
 import pickle
+from contextlib import closing
 from types import SimpleNamespace
 
 import numpy as np
@@ -24,6 +25,7 @@ from spcflow.design.wording import describe
 from spcflow.registry import default_registry
 from spcflow.spec.loader import monitor_spec
 from tests.design.designs import AR1, IID, QUICK, context_of, design, registry_with
+from tests.servers.base import wait_until
 
 
 def test_the_default_is_the_textbook_cusum():
@@ -177,14 +179,23 @@ def test_a_named_engine_is_never_replaced():
 def test_many_designs_come_in_order_with_their_faults_from_workers_too(monkeypatch):
     specs = [monitor_spec({"model": IID, "design": {"arl0": 100 + i}}) for i in range(6)]
     requests = [SimpleNamespace(spec=spec, baseline=None) for spec in (*specs, monitor_spec({}), specs[0])]
-    pools, start_pool = [], parallel.design_pool
-    monkeypatch.setattr(parallel, "design_pool", lambda workers: pools.append(workers) or start_pool(1))
-    monkeypatch.setattr(parallel, "_repays_a_pool", lambda spent, done, left: done == 3)
-    *designs, fault, again = parallel.design_all(requests)
+    here = []
+
+    def slow(spec, baseline, registry):
+        # The first design lasts until the process has taken all the others.
+        here.append(spec)
+        wait_until(lambda: not len(queue))
+        return design_monitor(spec, baseline)
+
+    monkeypatch.setattr(parallel, "try_design", slow)
+    monkeypatch.setattr(parallel, "cores", lambda: 2)
+    monkeypatch.setattr(parallel.DesignQueue, "_can_share", lambda self: True)
+    with closing(parallel.DesignQueue()) as queue:
+        *designs, fault, again = queue.add(requests)
     assert [round(found.in_control.arl) for found in designs] == list(range(100, 106))
     assert "no baseline" in str(fault)
     assert again is designs[0]
-    assert len(pools) == 1
+    assert here == specs[:1]
 
 
 def test_start_up_limits_do_not_drive_lambda_to_zero():

@@ -48,6 +48,9 @@ class RefitRequest:
     feedback: float
     """The widening that the monitor's own alarms call for."""
 
+    def answer(self) -> Refit:
+        return refit(self)
+
 
 @dataclass(frozen=True)
 class Refit:
@@ -63,7 +66,7 @@ def refit_each(requests: Sequence[RefitRequest]) -> list[Refit | str]:
     answers: list[Refit | str] = []
     for request in requests:
         try:
-            answers.append(refit(request))
+            answers.append(request.answer())
         except InputError as error:
             answers.append(error.fault.message)
         except Exception as error:

@@ -1,23 +1,22 @@
 """Designs in other processes, so that a long one holds up no monitoring and a crash costs one monitor."""
 
-import multiprocessing
-import os
 import queue
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor
 from contextlib import suppress
 from typing import Any, TypeVar
 
 from spcflow.core.errors import SpcflowError
 from spcflow.core.machine import cores
 from spcflow.design.adapting.refit import refit_each
-from spcflow.design.parallel import design_all, design_pool, try_design
+from spcflow.design.parallel import DesignQueue, design_pool, try_design
 from spcflow.design.result import Design
 from spcflow.monitor.outcome import DesignRequest
 from spcflow.registry import Registry
 from spcflow.runtime.baselines import complete_each
+from spcflow.runtime.controls import Controls
 from spcflow.runtime.runner import DesignJob, RefitJob
 from spcflow.runtime.workers.worker import Worker, explain, halt
 from spcflow.spec.root import Spec
@@ -31,22 +30,38 @@ Answer = TypeVar("Answer")
 
 
 class InlineDesigner:
-    """Designs in the caller's thread, so that nothing races."""
+    """Answers in the caller's thread, so that nothing races. It starts processes only for long work."""
 
     blocking = True
+    workers: Sequence[Worker] = ()
 
-    def __init__(self, registry: Registry, stopped: Callable[[], bool] = lambda: False) -> None:
-        self._registry, self._stopped = registry, stopped
+    def __init__(self, registry: Registry, controls: Controls | None = None) -> None:
+        self.queue, self._controls = DesignQueue(registry), controls or Controls()
 
     def submit(self, job: DesignJob) -> None:
+        self.begin(job)()
+
+    def begin(self, job: DesignJob) -> Callable[[], None]:
+        """Queue the job's designs. The function that this returns waits for them, and answers."""
         completed = (
             complete_each(job.spec, job.requests) if job.spec else [(each, None) for each in job.requests]
         )
-        designs = design_all([request for request, error in completed if error is None], self._registry)
-        for request, error in completed:
-            job.answer(request, error or next(designs))
-            if self._stopped():
-                return
+        designs = self.queue.add([request for request, error in completed if error is None])
+
+        def answer() -> None:
+            for request, error in completed:
+                design: Design | SpcflowError | None = error
+                with self._controls.interruptible():
+                    if design is None and not self._controls.stop:
+                        design = next(designs)
+                if design is None or self._controls.stop:
+                    return
+                job.answer(request, design)
+
+        return answer
+
+    def close(self) -> None:
+        self.queue.close()
 
 
 class DesignPool:
@@ -81,16 +96,11 @@ class DesignWorker(Worker):
     ) -> None:
         super().__init__("designer", name)
         self._jobs, self._wake = jobs, wake
-        self._pool: ProcessPoolExecutor | None = None
-        self._pid: int | None = None
+        self._pool: Executor | None = None
         self._releasing = threading.Lock()
 
     def stop(self) -> None:
         super().stop()
-        for process in multiprocessing.active_children():
-            if process.pid == self._pid:
-                process.kill()
-        # A pool that is still winding up as the interpreter exits can close a pipe under Python's own hook.
         self._release()
 
     def _run(self) -> None:
@@ -152,19 +162,18 @@ class DesignWorker(Worker):
         # Twice, as the process may have been killed for no fault of this design's.
         for _ in range(2):
             try:
-                if self._pool is None:
-                    self._pool = design_pool(1)
-                    self._pid = self._pool.submit(os.getpid).result()
-                if not self.stopping.is_set():
-                    return self._pool.submit(work, *arguments).result()
-            except BrokenExecutor:
+                with self._releasing:
+                    if self.stopping.is_set():
+                        break
+                    self._pool = self._pool or design_pool(1)
+                    answer = self._pool.submit(work, *arguments)
+                return answer.result()
+            except (BrokenExecutor, CancelledError):
                 self._release()
-            if self.stopping.is_set():
-                break
         return None
 
     def _release(self) -> None:
         with self._releasing:
             if self._pool is not None:
-                self._pool.shutdown()
-            self._pool = self._pid = None
+                self._pool.shutdown(cancel_futures=True)
+            self._pool = None
