@@ -67,6 +67,9 @@ class Study:
         if self.problem.start == "steady":
             lanes.settle(self.memory, limit)
             lanes.sampler.noise = self._noise(first_run, runs, 1)
+        elif self.problem.scorer.lead_in:
+            lanes.peaks(self.problem.scorer.lead_in)
+            lanes.sampler.noise = self._noise(first_run, runs, 1)
         if self.problem.shift:
             lanes.sampler.inject(self.problem.shift)
         return lanes
