@@ -8,7 +8,7 @@ from spcflow.core.options import Duration, Options
 
 
 class ToleranceSpec(Options):
-    """The product's specification limits, from which `design` computes the capability indices."""
+    """The product's specification limits, from which the capability indices are computed."""
 
     lower: float | None = Field(None, description="The lowest acceptable value.")
     upper: float | None = Field(None, description="The highest acceptable value.")
@@ -16,6 +16,22 @@ class ToleranceSpec(Options):
         False, description="Raise an alarm of its own at the first sample outside the limits."
     )
     confidence: float = Field(0.95, gt=0, lt=1, description="The level of the indices' intervals.")
+    distribution: Literal[
+        "auto",
+        "normal",
+        "lognormal",
+        "weibull",
+        "gamma",
+        "folded_normal",
+        "lognormal_3",
+        "weibull_3",
+        "johnson_su",
+        "johnson_sb",
+    ] = Field(
+        "auto",
+        description="The distribution that the indices and the expected ppm rest on. `auto` is the normal "
+        "unless the baseline clearly has another. A name that ends in `_3` has a threshold.",
+    )
 
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm
 
 from spcflow import DesignError, Filter, Process, design_chart
-from spcflow.design.advice.capability import effective_sizes
+from spcflow.design.advice.indices import effective_sizes
 from spcflow.design.advice.intervals import at_spacing
 from tests.monitor.rig import IID, Rig, wide
 from tests.support import shared, spcflow_json, write_spec
