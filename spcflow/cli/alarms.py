@@ -61,7 +61,7 @@ def alarm_row(alarm: dict[str, Any]) -> dict[str, object]:
         "unit": alarm.get("unit"),
         "state": (ending or "active") + (", shelved" if alarm["shelved"] else ""),
         "acknowledged": ack and f"{ack['user']}: {ack['note']}".removesuffix(": "),
-        "verdict": alarm.get("verdict"),
+        **{key: alarm.get(key) for key in ("verdict", "cause", "action")},
     }
 
 

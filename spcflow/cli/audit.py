@@ -36,7 +36,7 @@ def _details(line: dict[str, Any]) -> str:
     if "sample_time" in line:
         return str(line["note"])  # An adapting monitor's note has all the rest in words.
     facts = [
-        f"{key} {describe_block(value) if isinstance(value, dict) else value}"
+        f"{key.replace('_', ' ')} {describe_block(value) if isinstance(value, dict) else value}"
         for key, value in line.items()
         if key not in (*COLUMNS, "note") and value is not None
     ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import getpass
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -119,10 +119,10 @@ def who_and_when(reader: StoreReader) -> tuple[str, str]:
     return "The cluster", "now" if is_whole else "once its worker is up to date"
 
 
-def actions(reader: StoreReader) -> Actions:
+def actions(reader: StoreReader, choices: Mapping[str, Sequence[str]] | None = None) -> Actions:
     from spcflow.runtime.store.actions import Actions
 
-    return Actions(reader, user_name())
+    return Actions(reader, user_name(), choices)
 
 
 def user_name() -> str:

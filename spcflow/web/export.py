@@ -10,6 +10,7 @@ COLUMNS = (
     *("id", "monitor", "type", "severity", "time", "index", "value", "direction", "size", "since", "message"),
     *("active", "ended", "shelved", "acknowledged", "user", "note"),
     *("area", "chart", "unit", "usual", "began", "reason", "end_reason", "peak", "peak_value"),
+    *("verdict", "cause", "action"),
 )
 ROWS_AT_ONCE = 1000
 

@@ -15,6 +15,7 @@ from spcflow.core.options import Options, parse_duration
 from spcflow.runtime.store.actions import Actions
 from spcflow.runtime.store.reader import StoreReader
 from spcflow.spec.baseline import Span
+from spcflow.spec.causes import LONGEST_CHOICE
 
 LARGEST_BODY = 1 << 20
 
@@ -29,6 +30,8 @@ class Order(Options):
 class Ack(Order):
     alarms: Names
     verdict: AlarmVerdict | None = None
+    cause: str | None = Field(None, max_length=LONGEST_CHOICE)
+    action: str | None = Field(None, max_length=LONGEST_CHOICE)
 
 
 class Accept(Order):
@@ -61,7 +64,9 @@ def routes(reader: StoreReader) -> list[Route]:
             "ack",
             Ack,
             "acknowledged",
-            lambda do, order: do.acknowledge(order.alarms, order.note, order.verdict),
+            lambda do, order: do.acknowledge(
+                order.alarms, order.note, order.verdict, order.cause, order.action
+            ),
         ),
         route("accept", Accept, "accepted", lambda do, order: do.accept(order.monitors, order.note)),
         route(

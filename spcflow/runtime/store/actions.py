@@ -7,7 +7,7 @@ A running daemon notices within a second; a stopped one, when it starts. A fault
 import json
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from spcflow.core.baseline import Baseline
 from spcflow.core.errors import InputError
 from spcflow.core.event import AlarmVerdict
 from spcflow.monitor.state.codec import pack_baseline
-from spcflow.runtime.store import incidents, outbox
+from spcflow.runtime.store import causes, incidents, outbox
 from spcflow.runtime.store.database import audit, storable
 from spcflow.runtime.store.reader import Document, History, StoreReader, stamp
 from spcflow.runtime.store.writer import ACCEPTANCE, VERDICT, declined_types
@@ -34,20 +34,38 @@ _ACKNOWLEDGE = (
 class Actions:
     """Monitors are given as `StoreReader.find` takes them."""
 
-    def __init__(self, reader: StoreReader, user: str) -> None:
+    def __init__(
+        self, reader: StoreReader, user: str, choices: Mapping[str, Sequence[str]] | None = None
+    ) -> None:
+        """`choices` stand in for the causes and actions of the spec that last ran."""
         self._reader = reader
         self._database = reader.database
         self._user = storable(user)
+        self._choices = choices
 
     def acknowledge(
-        self, targets: Sequence[str], note: str = "", verdict: AlarmVerdict | None = None
+        self,
+        targets: Sequence[str],
+        note: str = "",
+        verdict: AlarmVerdict | None = None,
+        cause: str | None = None,
+        action: str | None = None,
     ) -> list[str]:
         """Acknowledge alarms by id, incident or monitor. Returns the ids that were not yet.
 
-        A verdict is also given to those among them that were, and to a named monitor's open ones.
+        A verdict, a cause and an action are also given to those among them that were, and to a named
+        monitor's open ones.
         """
         _check(note)
-        chosen = sorted(self._alarms_of(targets, open_too=verdict is not None))
+        finding = {
+            causes.AUDIT_KEYS[kind]: causes.chosen(kind, text, self._choices or self._reader.choices())
+            for kind, text in {"cause": cause, "action": action}.items()
+            if text is not None
+        }
+        chosen = sorted(self._alarms_of(targets, open_too=bool(verdict or finding)))
+        if finding and not chosen:
+            cure = "Name it by its id, as 'spcflow alarms' lists it."
+            raise InputError("no alarm there is open or unacknowledged", cure=cure)
         judged = self._of_charts([alarm for _, alarm, _ in chosen]) if verdict else set()
         if verdict and not judged:
             cure = "Name it by its id, as 'spcflow alarms' lists it."
@@ -65,6 +83,8 @@ class Actions:
                         "REPLACE INTO facts VALUES (?, ?)", (VERDICT + alarm, json.dumps([monitor, verdict]))
                     )
                     audit(sql, "verdict", monitor, self._user, note, alarm=alarm, verdict=verdict)
+                if finding:
+                    audit(sql, "cause", monitor, self._user, note, alarm=alarm, **finding)
         return done
 
     def accept(self, targets: Sequence[str], note: str = "") -> list[str]:

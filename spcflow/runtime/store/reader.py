@@ -21,7 +21,7 @@ from spcflow.core.names import lineage, matches
 from spcflow.core.times import zone_of
 from spcflow.monitor.outcome import Summary
 from spcflow.monitor.state.codec import unpack_baseline
-from spcflow.runtime.store import samples
+from spcflow.runtime.store import causes, samples
 from spcflow.runtime.store.database import Database
 from spcflow.runtime.store.lock import is_locked, is_unwritable
 from spcflow.spec.baseline import Span
@@ -214,11 +214,12 @@ class StoreReader:
             }
             for event, recorded, ending, held, at, user, note in rows
         ]
-        judged = self.audit(
-            sorted({each["monitor"] for each in alarms if each["acknowledged"]}), actions=["verdict"]
-        )
-        verdicts = {line["alarm"]: line["verdict"] for line in reversed(judged)}
-        return [alarm | {"verdict": verdicts.get(alarm["id"])} for alarm in alarms]
+        found = causes.findings(self.database, (each["monitor"] for each in alarms if each["acknowledged"]))
+        return [alarm | found.get(alarm["id"], causes.NOTHING_FOUND) for alarm in alarms]
+
+    def choices(self) -> dict[str, list[str]]:
+        """The `causes` and `actions` of the spec that last ran."""
+        return self.database.fact(causes.CHOICES) or causes.NO_CHOICES
 
     def unacknowledged(self) -> dict[str, int]:
         """How many alarms nobody has acknowledged, for each monitor that has any."""

@@ -1,7 +1,7 @@
 // The alarm list.
 
 import { download, get } from "./api.js";
-import { acknowledge, isOfChart, shelve } from "./dialogs.js";
+import { acknowledge, hasChoices, isOfChart, shelve } from "./dialogs.js";
 import { alarmBadge, badge, el, table } from "./dom.js";
 import { acknowledgement, change, levelOf, moment, onset, peakOf, when, whole } from "./format.js";
 import { choice, here, linkOf, pager, searchBox, update } from "./live.js";
@@ -24,7 +24,8 @@ function response(alarm) {
   const onclick = () => acknowledge([alarm]);
   if (!alarm.acknowledged) return el("button", { onclick }, "Acknowledge");
   const verdict = alarm.verdict ? `Judged ${alarm.verdict}` : "Judge";
-  return [acknowledgement(alarm.acknowledged), isOfChart(alarm) && el("div", el("button", { onclick }, verdict))];
+  const label = isOfChart(alarm) ? verdict : hasChoices() && "Cause";
+  return [acknowledgement(alarm.acknowledged), label && el("div", el("button", { onclick }, label))];
 }
 
 export function alarmTable(alarms, { named }) {
@@ -62,6 +63,11 @@ export function alarmTable(alarms, { named }) {
       "time",
     ],
     ["Acknowledged", response],
+    alarms.some(({ cause, action }) => cause || action) && [
+      "Cause and action",
+      ({ cause, action }) => [cause, beneath(action)],
+      "name",
+    ],
     ["Note", (alarm) => alarm.acknowledged?.note, "note"],
     named && ["", (alarm) => el("button", { onclick: () => shelve(alarm.monitor) }, "Shelve"), "number"],
   ];

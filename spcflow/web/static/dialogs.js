@@ -12,6 +12,12 @@ const VERDICTS = { "": "Not known", real: "A real upset: never learn it", false:
 export const isOfChart = ({ type, chart }) =>
   type === "raised" && !["tolerance", "instrument_range"].includes(chart);
 
+let choices = { causes: [], actions: [] };
+
+/** The spec's causes and actions, as the daemon's status has them. */
+export const useChoices = (listed) => (choices = listed);
+export const hasChoices = () => choices.causes.length + choices.actions.length > 0;
+
 export const field = (label, input) => el("label", el("span", label), input);
 
 /** Stays open, with the reason, until `submit` succeeds. Resolves to whether it did. */
@@ -73,8 +79,20 @@ async function act(title, verb, content, path, bodyOf, last = null) {
   refreshNow();
 }
 
+/** What all these alarms have for a key, if they agree. */
+const sharedBy = (alarms, key) => (alarms.every((alarm) => alarm[key] === alarms[0][key]) && alarms[0][key]) || "";
+
+/** A list of the spec's. It keeps an earlier choice that the spec no longer has. */
+function choiceField(label, name, listed, given) {
+  const options = [...new Set(["", ...listed, given])].map((value) =>
+    el("option", { value, selected: value === given }, value || "Not given"),
+  );
+  return options.length > 1 && field(label, el("select", { name }, options));
+}
+
 export function acknowledge(alarms) {
   const [first] = alarms;
+  const { causes, actions } = choices;
   const what =
     alarms.length > 1
       ? `The ${alarms.length} that are listed.`
@@ -85,8 +103,19 @@ export function acknowledge(alarms) {
     el("option", { value, selected: value === (first.verdict ?? "") }, text),
   );
   const verdict = alarms.some(isOfChart) && field("Verdict", el("select", { name: "verdict" }, options));
-  const body = (values) => ({ alarms: alarms.map((alarm) => alarm.id), verdict: values.verdict || null });
-  return act(title, verb, el("p", what), "ack", body, verdict);
+  const content = [
+    el("p", what),
+    choiceField("Cause", "cause", causes, sharedBy(alarms, "cause")),
+    choiceField("Action", "action", actions, sharedBy(alarms, "action")),
+  ];
+  const changed = (values, key) => (values[key] === sharedBy(alarms, key) ? null : values[key]);
+  const body = (values) => ({
+    alarms: alarms.map((alarm) => alarm.id),
+    verdict: values.verdict || null,
+    cause: changed(values, "cause"),
+    action: changed(values, "action"),
+  });
+  return act(title, verb, content, "ack", body, verdict);
 }
 
 /** By the alarm's id, so that a later alarm is never accepted in its place. */
