@@ -238,7 +238,5 @@ def present_level(recent: Floats, mean: float, count: int, error: float) -> floa
         if not low <= level <= high:
             break
         margin = 3 * noise * min(1.0, error * math.sqrt(SPAN / length))
-        # The upset may have widened the spread too.
-    noise = max(1.0, float(np.median(np.abs(np.diff(recent)))) if len(recent) > 4 else 1.0)
-    low, high, found = max(low, level - margin), min(high, level + margin), level
+        low, high, found = max(low, level - margin), min(high, level + margin), level
     return found

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spcflow.core.arrays import Bools, Ints, State, take_lanes
+from spcflow.core.arrays import Bools, Floats, Ints, State, take_lanes
 from spcflow.core.errors import SpcflowError
 from spcflow.design.plan import Plan
 from spcflow.monitor.alarms import recovery
@@ -78,7 +78,7 @@ class ChartBank:
         self._alarms = ChartAlarms(plan, spec, group_state, group, self._constants, self._scale.backward)
         self._last_added: tuple[Plan, Row, Row, RowLayout] | None = None
         """Thousands of monitors may share one plan, whose rows are then worked out once."""
-        self._pacing = plan.pacing
+        self._pacing, self._sides = plan.pacing, plan.chart.watched_sides()
         self._checks_fit = plan.setting.process.has_innovations
         self._keys: dict[str, list[str]] = {}
         # A filter of correlated observations needs every sample in its place; other charts skip the missing.
@@ -301,13 +301,19 @@ class ChartBank:
         if self.faults:
             counts &= self._before_fault(points)
         for part in scored.select(counts):
-            results.set_scores(part, np.where(part.side < 0, -part.score, part.score), part.signal)
+            results.set_scores(part, self._statistic(part), part.signal)
             if (standing := self._alarms.update(part, estimator, collector)) is not None:
                 results.set_alarms(part, standing)
             if self._pacing:
                 advice.pace(self._pacing, part, self.state, self.monitors[rows[0]], collector)
             health.warn_of_near_misses(part, self.monitors, collector)
         return unsettled
+
+    def _statistic(self, points: ScoredPoints) -> Floats:
+        """The score with its direction. That of a one-sided chart may be negative on the other side."""
+        if self._sides == "both":
+            return np.where(points.side < 0, -points.score, points.score)
+        return points.score if self._sides == "upper" else -points.score
 
     def _score_in_halves(
         self,
