@@ -19,7 +19,9 @@ from spcflow.core.options import describe_duration, parse_duration
 from spcflow.core.source import Source
 from spcflow.runtime.browse import Findings, browse
 from spcflow.sources.network.opcua.options import OpcUaOptions
+from spcflow.spec.derived import derived_of
 from spcflow.spec.loader import load_sources, load_spec
+from spcflow.spec.monitor import MonitorSpec
 
 _UNTIL_KNOWN = {"opcua": {"nodes": {"server time": "i=2258"}}}
 """Keys that a source needs, but that a person may be browsing to find."""
@@ -65,9 +67,10 @@ def command(
     sources = {name: source for name, source in sources.items() if name in chosen or not chosen}
     if not as_json and any(source.live for source in sources.values()):
         click.echo(f"Listening for up to {describe_duration(seconds)}. Ctrl-C stops sooner.", err=True)
-    watched, reports = _watched(spec_path), {}
-    for name, findings in browse(sources, seconds).items():
-        reports[name] = _report(sources[name], findings, watched.get(name, {}), match)
+    monitors, reports = _monitors(spec_path), {}
+    for name, findings in browse(sources, seconds, monitors).items():
+        watched = {key: _fields_of(key, each) for key, each in monitors.items() if each.source == name}
+        reports[name] = _report(sources[name], findings, watched, match)
         if isinstance(source := sources[name], OpcUaOptions) and not findings.error:
             reports[name] |= _tree(source, node, max_nodes)
     if as_json:
@@ -79,19 +82,23 @@ def command(
         raise click.exceptions.Exit(1)
 
 
-def _watched(spec_path: Path) -> dict[str, dict[str, list[str]]]:
-    """By source, each monitor's fields; or nothing, while the monitors are still to be written."""
-    watched: dict[str, dict[str, list[str]]] = {}
+def _monitors(spec_path: Path) -> dict[str, MonitorSpec]:
+    """None, while they are still to be written."""
     with suppress(SpecError):
-        for name, monitor in load_spec(spec_path).monitors.items():
-            beside = [field for _, field in monitor.number_fields()]
-            watched.setdefault(monitor.source or "", {})[name] = [*monitor.watched(name), *beside]
-    return watched
+        return load_spec(spec_path).monitors
+    return {}
+
+
+def _fields_of(name: str, monitor: MonitorSpec) -> list[str]:
+    beside = [field for _, field in monitor.number_fields()]
+    inputs = [field for each in monitor.derived for field in each.inputs]
+    return list(dict.fromkeys([*monitor.watched(name), *beside, *inputs]))
 
 
 def _report(
     source: Source, findings: Findings, watched: Mapping[str, list[str]], match: str
 ) -> dict[str, Any]:
+    derived = derived_of(source)
     fields = {
         name: {
             "value": tally.value,
@@ -101,6 +108,7 @@ def _report(
             "interval": tally.interval,
             "quality": tally.quality,
         }
+        | ({"derived": derived[name].expression} if name in derived else {})
         for name, tally in sorted(findings.tallies.items())
         if matches(name, [match])
     }
@@ -170,6 +178,7 @@ def _field_row(name: str, facts: Mapping[str, Any]) -> dict[str, object]:
         "values": facts["count"],
         "missing": facts["missing"] or None,
         "one every": describe_duration(interval) if interval and is_dated else interval,
+        "derived from": facts.get("derived"),
     }
 
 

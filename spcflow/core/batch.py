@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from spcflow.core.arrays import Floats, Ints, Texts
+from spcflow.core.arrays import Bools, Floats, Ints, Texts
 
 Clock: TypeAlias = Literal["utc", "local", "counter"]
 """What times are: seconds since 1970; the same for dates with no zone, read as UTC; or plain numbers."""
@@ -73,6 +73,8 @@ class Batch:
     """Names that are new in the data, wanted or not, to suggest to a monitor whose field never comes."""
     offline: str | None = None
     """Why the rows, which are all missing values, will have no sequel for now. Their monitors go stale."""
+    continues: Bools | None = None
+    """In a long batch: the rows that came in one message with the row before."""
 
     @property
     def rows(self) -> int:
@@ -88,7 +90,27 @@ class Batch:
             labels={name: texts[rows] for name, texts in self.labels.items()},
             lines=None if self.lines is None else self.lines[rows],
             beyond=None if self.beyond is None else self.beyond[:, rows],
+            continues=None if self.continues is None else self.continues[rows],
         )
+
+
+def lengthened(batch: Batch, present: Bools | None = None, times: Floats | None = None) -> Batch:
+    """A wide batch as a long one, with the values that are `present`, each at its time: `[fields, rows]`."""
+    present = np.ones(batch.values.shape, bool) if present is None else present
+    # A row with no wanted value may still carry labels.
+    rows, columns = np.nonzero(np.vstack((~present.any(axis=0), present)).T)
+    long = replace(batch, values=batch.values[:0], beyond=None).take(rows)
+    if not batch.fields:
+        return replace(long, values=np.full((1, len(rows)), math.nan), tags=columns - 1)
+    at = np.maximum(columns - 1, 0), rows
+    return replace(
+        long,
+        values=np.where(columns > 0, batch.values[at], math.nan)[None],
+        times=long.times if times is None else times[at],
+        tags=columns - 1,
+        beyond=None if batch.beyond is None else batch.beyond[at][None],
+        continues=np.diff(rows, prepend=-1) == 0,
+    )
 
 
 def joined(batches: Sequence[Batch]) -> Batch:
@@ -106,6 +128,7 @@ def joined(batches: Sequence[Batch]) -> Batch:
         fields = tuple(codes)
     times = [batch.times for batch in batches if batch.times is not None]
     lines = [batch.lines for batch in batches if batch.lines is not None and batch.file == first.file]
+    continues = [np.zeros(b.rows, bool) if b.continues is None else b.continues for b in batches]
     beyond = None
     if any(batch.beyond is not None for batch in batches):
         beyond = np.hstack(
@@ -124,6 +147,7 @@ def joined(batches: Sequence[Batch]) -> Batch:
         lines=np.hstack(lines) if len(lines) == len(batches) else None,
         beyond=beyond,
         dates_only=first.dates_only,
+        continues=None if tags is None else np.hstack(continues),
         units={name: unit for batch in batches for name, unit in batch.units.items()},
     )
 
@@ -148,12 +172,15 @@ class BatchBuilder:
         self._fields: dict[str, int] = {}
         self._rows: list[tuple[int, float, float]] = []
         self._labels: dict[str, dict[int, str]] = {}
+        self._starts: list[int] = []
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def add(self, time: float, values: Mapping[str, float], labels: Mapping[str, str] | None = None) -> None:
         """Add one message. Its labels apply to its own values and to later ones."""
+        if values or labels:
+            self._starts.append(len(self._rows))
         for name, text in (labels or {}).items():
             self._labels.setdefault(name, {})[len(self._rows)] = text
         for name, value in values.items():
@@ -167,6 +194,7 @@ class BatchBuilder:
         labels = {name: np.full(len(self), None, dtype=object) for name in self._labels}
         for name, texts in self._labels.items():
             labels[name][list(texts)] = list(texts.values())
-        return Batch(
-            tuple(self._fields), values[None], times, tags=tags.astype(np.int64), labels=labels, **details
-        )
+        continues = np.ones(len(self), bool)
+        continues[self._starts] = False
+        details = {"tags": tags.astype(np.int64), "labels": labels, "continues": continues} | details
+        return Batch(tuple(self._fields), values[None], times, **details)

@@ -41,6 +41,8 @@ class Derivation:
     """The same for as long as an edit leaves its values as they are. Fingerprints hold it."""
     by: tuple[str, ...] = ()
     max_age: float | None = None
+    is_beside: bool = False
+    """Whether a monitor reads it beside its own field, as it does a size or a model's input."""
     on_change: bool = False
     """Whether its readers hold each value until the next, so that a change of any input gives a value."""
     keeps_same_time: bool = False

@@ -112,7 +112,7 @@ class Restorer:
         if (
             entry
             and names_a_past(entry.spec)
-            and entry.fingerprints.series == archived.record.series_fingerprint
+            and entry.fingerprints_of(archived.record.field).series == archived.record.series_fingerprint
         ):
             self._predecessors.setdefault(archived.record.name, archived)
 
@@ -127,7 +127,7 @@ class Restorer:
     def _entry_of(self, record: MonitorRecord) -> MonitorEntry | None:
         """The entry under which a stored monitor still gets the same samples."""
         entry = self._roster.entries.get(record.entry)
-        same = entry is not None and entry.fingerprints.samples == record.samples_fingerprint
+        same = entry is not None and entry.fingerprints_of(record.field).samples == record.samples_fingerprint
         return self._watcher_of(record) if same else None
 
     def _resume(

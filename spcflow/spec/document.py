@@ -34,6 +34,10 @@ _QUOTED_OR_COMMENT = re.compile(r"\"[^\"]*\"|'[^']*'|(?:^|[ \t])#.*")
 _CURES = (
     (r"^\s*\t", "Indent with spaces, not tabs."),
     (r"[{\[].*\$\{", 'Inside { } or [ ], put quotes around a variable: "${NAME}".'),
+    (
+        r":\s+\{[^{}:]*\}\s*[-+*/^<>=!]",
+        'Put quotes around an expression that starts with a brace: "{a b} - c".',
+    ),
     (r"[:,\[-]\s*[*@%`]", 'Put quotes around text that starts with a sign: "*_PV".'),
     (r'"[^"]*\\', "Write a Windows path in single quotes, or with forward slashes."),
 )

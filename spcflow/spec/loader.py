@@ -2,19 +2,23 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, ValidationError
 
 from spcflow.core.errors import Fault, InputError, SpecError
+from spcflow.core.names import fold
 from spcflow.core.options import ByType, Options
 from spcflow.core.source import Source
 from spcflow.registry import Registry, default_registry
 from spcflow.spec.checks import blocks, check_client_ids, check_fields, check_monitor, check_references
+from spcflow.spec.derived import check_derived, check_inputs, derived_of, with_derivations
 from spcflow.spec.document import Document, Location, read_document
 from spcflow.spec.monitor import MonitorSpec
 from spcflow.spec.root import Spec
+from spcflow.spec.testing import check_tests
 from spcflow.spec.variables import Variables
 from spcflow.spec.wording import Complaint, complaints
 
@@ -54,17 +58,18 @@ def load_spec(
     monitors = spec.monitors if spec else _sound(data, "monitors", MonitorSpec.model_validate, context)
     for name, monitor in monitors.items():
         found += check_monitor(name, monitor)
+    found += check_tests(spec.tests, spec.monitors, spec.sources) if spec else ()
+    sources = spec.sources if spec else _sound(data, "sources", partial(registry.validate, Source), context)
+    for name, source in sources.items():
+        found += check_derived(name, source)
     if on_unreadable:
-        sources = _sound(
-            data, "sources", lambda block, context: registry.validate(Source, block, context), context
-        )
         found += _check_data(sources, monitors, on_unreadable, running)
     faults = document.faults + list(_placed(found, document, variables))
     if spec is None or faults:
         raise SpecError(
             sorted(dict.fromkeys(document.odd_spaces + faults), key=lambda fault: fault.line or 0)
         )
-    return spec
+    return with_derivations(spec)
 
 
 class _SourcesOnly(Options):
@@ -86,6 +91,7 @@ def load_sources(path: Path, fallbacks: Mapping[str, Mapping[str, Any]]) -> dict
         sources = _SourcesOnly.model_validate(data, context=context).sources
     except ValidationError as error:
         found += complaints(error, _SourcesOnly, data, registry)
+    found += [complaint for name, source in sources.items() for complaint in check_derived(name, source)]
     if faults := document.faults + list(_placed(found, document, variables)):
         raise SpecError(faults)
     return sources
@@ -143,17 +149,27 @@ def _check_data(
             continue
         if available is None:
             continue
-        known = [*available, *(_fields_read(running, source) if running else ())]
+        excused = list(_fields_read(running, source)) if running else []
+        yield from check_inputs(source_name, source, available, excused)
+        known = [*available, *derived_of(source), *excused]
         for name, monitor in monitors.items():
             if monitor.source == source_name:
                 yield from check_fields(name, monitor, known)
 
 
 def _fields_read(spec: Spec, source: Source) -> Iterator[str]:
+    """Those of its own that a spec reads from this source, whatever it derives from them."""
+    plain = source.model_copy(update={"derived": None})
+    same = {name for name, each in spec.sources.items() if each.model_copy(update={"derived": None}) == plain}
     for name, monitor in spec.monitors.items():
-        if spec.sources.get(monitor.source or "") == source:
-            yield from monitor.watched(name)
-            yield from (field for _, field in (*monitor.number_fields(), *monitor.label_fields()))
+        if monitor.source in same:
+            fields = [
+                *monitor.watched(name),
+                *(field for each in monitor.derived for field in each.inputs + each.by),
+            ]
+            fields += [field for _, field in (*monitor.number_fields(), *monitor.label_fields())]
+            derived = {fold(each.name) for each in monitor.derived}
+            yield from (field for field in fields if fold(field) not in derived)
 
 
 def _placed(found: list[Complaint], document: Document, variables: Variables) -> Iterator[Fault]:

@@ -5,6 +5,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
+from spcflow.core.derived import DerivedField
 from spcflow.core.options import Options
 from spcflow.registry import KINDS, Registry
 from spcflow.spec.condition import Condition
@@ -46,7 +47,7 @@ class _AsWritten(GenerateJsonSchema):
 def spec_schema(registry: Registry) -> dict[str, Any]:
     """With the options of every installed plugin."""
     plugins = {base.kind: registry.installed(base) for base in KINDS}
-    classes: list[type[Options]] = [Spec, MonitorSpec, Condition]
+    classes: list[type[Options]] = [Spec, MonitorSpec, Condition, DerivedField]
     classes += [plugin for named in plugins.values() for plugin in named.values()]
     references, top = models_json_schema(
         [(cls, "validation") for cls in classes], schema_generator=_AsWritten
@@ -60,6 +61,7 @@ def spec_schema(registry: Registry) -> dict[str, Any]:
         definitions[f"any-{kind}"] = _one_of_types(choices)
     tests = definitions[key_of[Condition]]
     definitions[key_of[Condition]] = {"anyOf": [tests, _SCALAR, {"type": "array", "items": _SCALAR}]}
+    definitions[key_of[DerivedField]] = {"anyOf": [definitions[key_of[DerivedField]], {"type": "string"}]}
     root = definitions.pop(key_of[Spec])
     monitor = references[MonitorSpec, "validation"]
     root["properties"]["defaults"] |= monitor

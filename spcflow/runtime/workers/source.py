@@ -12,6 +12,7 @@ from spcflow.core.errors import InputError, SpcflowError
 from spcflow.core.source import Source, SourceContext
 from spcflow.runtime.logs import log
 from spcflow.runtime.workers.worker import Worker, explain
+from spcflow.sources.derived.reading import read_source
 
 QUEUE_BATCHES = 64
 QUEUE_VALUES = 250_000
@@ -112,7 +113,7 @@ class SourceWorker(Worker):
         return self.health.state == "down" and time.time() - self.health.since >= self._patience
 
     def _read(self) -> None:
-        batches = self.source.read(self.context)
+        batches = read_source(self.source, self.context)
         try:
             for batch in batches:
                 # A source that connects and then fails at once must still back off.

@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from spcflow.core.arrays import Bools, Floats, Ints
-from spcflow.core.batch import Batch, joined
+from spcflow.core.batch import Batch, joined, lengthened
 from spcflow.core.errors import DataError
 from spcflow.sources.files.reading.cursor import SORTED, Cursor
 from spcflow.sources.files.reading.datafile import note_batch
-from spcflow.sources.files.samples.batch_reader import lengthened
 
 MOST_CELLS = 10_000_000
 """Rows, times the columns that are read."""
@@ -83,12 +82,7 @@ def _sorted(batches: Iterable[Batch], path: Path, cursor: Cursor | None) -> Iter
 def _as_one(parts: list[Batch]) -> Batch:
     if all(part.tags is None and part.fields == parts[0].fields for part in parts):
         return joined(parts)
-    long = []
-    for part in parts:
-        assert part.times is not None
-        times = np.broadcast_to(part.times, part.values.shape)
-        long.append(lengthened(part, np.ones(times.shape, bool), times) if part.tags is None else part)
-    return joined(long)
+    return joined([lengthened(part) if part.tags is None else part for part in parts])
 
 
 def _order(batch: Batch) -> tuple[Floats, Ints]:

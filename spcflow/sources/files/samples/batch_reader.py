@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from spcflow.core.arrays import Bools, Floats, Ints
-from spcflow.core.batch import Batch
+from spcflow.core.batch import Batch, lengthened
 from spcflow.core.names import fold
 from spcflow.core.source import Wanted
 from spcflow.sources.files.options import TableOptions
@@ -124,7 +124,7 @@ class BatchReader:
             dates_only = [self.schema.kinds.get(name) for name in timing.columns] == ["date"]
             batch = replace(batch, times=times, clock=timing.clock, dates_only=dates_only)
             if self._table.keyed and batch.tags is None and not (present := ~absent(cells[:, kept])).all():
-                batch = lengthened(batch, present, np.broadcast_to(times, present.shape))
+                batch = lengthened(batch, present)
         elif batch.tags is None:
             batch = self._with_blanks(batch, row_kinds[kept] == BLANK, rows.lines[kept])
         return batch, next(iter(np.flatnonzero(row_kinds == NEW_HEADER).tolist()), None)
@@ -217,20 +217,3 @@ class BatchReader:
                 for name, texts in batch.labels.items()
             },
         )
-
-
-def lengthened(batch: Batch, present: Bools, times: Floats) -> Batch:
-    """A wide batch as a long one, with the values that are `present`, each at its time: `[fields, rows]`."""
-    # A row with no wanted value may still carry labels.
-    rows, columns = np.nonzero(np.vstack((~present.any(axis=0), present)).T)
-    long = replace(batch, values=batch.values[:0], beyond=None).take(rows)
-    if not batch.fields:
-        return long
-    at = np.maximum(columns - 1, 0), rows
-    return replace(
-        long,
-        values=np.where(columns > 0, batch.values[at], math.nan)[None],
-        times=times[at],
-        tags=columns - 1,
-        beyond=None if batch.beyond is None else batch.beyond[at][None],
-    )
