@@ -28,7 +28,7 @@ from spcflow.runtime.store.lock import UnwritableSign
 from spcflow.runtime.store.reader import StoreReader
 from spcflow.runtime.store.upkeep import owned_store, put_back
 from spcflow.runtime.store.writer import Checkpoint, StoreWriter
-from spcflow.runtime.workers.design import DesignPool
+from spcflow.runtime.workers.design import DesignPool, InlineDesigner
 from spcflow.runtime.workers.sink import SinkPool, drain
 from spcflow.runtime.workers.worker import GRACE, TICK, explain, halt
 from spcflow.spec.loader import load_spec
@@ -39,11 +39,20 @@ Written = TypeVar("Written")
 
 @contextmanager
 def open_daemon(
-    spec: Spec, folder: Path, observer: Observer, controls: Controls, registry: Registry | None = None
+    spec: Spec,
+    folder: Path,
+    observer: Observer,
+    controls: Controls,
+    registry: Registry | None = None,
+    *,
+    inline: bool = False,
 ) -> Iterator["Daemon"]:
-    """Lock the state folder, and open it, for a daemon that is ready to run."""
+    """Lock the state folder, and open it, for a daemon that is ready to run.
+
+    With `inline` the loop waits for each design, which suits a run that nobody watches.
+    """
     with owned_store(folder, lambda: controls.stop) as database:
-        daemon = Daemon(spec, database, observer, controls, registry or default_registry())
+        daemon = Daemon(spec, database, observer, controls, registry or default_registry(), inline=inline)
         try:
             yield daemon
         finally:
@@ -52,7 +61,14 @@ def open_daemon(
 
 class Daemon:
     def __init__(
-        self, spec: Spec, database: Database, observer: Observer, controls: Controls, registry: Registry
+        self,
+        spec: Spec,
+        database: Database,
+        observer: Observer,
+        controls: Controls,
+        registry: Registry,
+        *,
+        inline: bool = False,
     ) -> None:
         self.spec, self.health = spec, DaemonHealth()
         self.loops: dict[str, SourceLoop] = {}
@@ -65,7 +81,7 @@ class Daemon:
         self._status = StatusPublisher(self._writer)
         identity = database.fact("identity")
         self._sinks = SinkPool(database, identity)
-        self._design_pool = DesignPool(self._news.set)
+        self._design_pool = InlineDesigner(registry, controls) if inline else DesignPool(self._news.set)
         self._services = Services(
             self._writer,
             StoreReader(database.folder),

@@ -23,7 +23,7 @@ REMEMBERED = 9
 _PATIENCE = 3
 """Rounds that an input may be absent from before it is no longer expected in each."""
 _APART = 0.75
-"""Of the quickest input's interval: a longer pause lies between rounds."""
+"""Of a regular input's interval: a longer pause lies between rounds."""
 
 Labels: TypeAlias = Mapping[str, str | None]
 
@@ -184,8 +184,8 @@ class Pairing:
     def _absent(self) -> list[_Input]:
         return [each for place, each in enumerate(self._inputs) if not self._members >> place & 1]
 
-    def _quickest(self) -> tuple[float, bool]:
-        return min(each.pace() for each in self._inputs)
+    def _quickest(self) -> float:
+        return min(each.pace()[0] for each in self._inputs)
 
     def _is_apart(self, time: float) -> bool:
         """Whether a value of this time is no part of the open round."""
@@ -196,8 +196,8 @@ class Pairing:
         for place, each in enumerate(self._inputs):
             if self._members >> place & 1 and each.queue and each.queue[0][0] == time:
                 return True
-        interval, is_regular = self._quickest()
-        return is_regular and pause > _APART * interval
+        paces = (each.pace() for each in self._inputs)
+        return any(is_regular and pause > _APART * interval for interval, is_regular in paces)
 
     def _must_wait(self) -> bool:
         if self._on_change or self._is_straggler or self.waiting > MOST_WAITING:
@@ -212,7 +212,7 @@ class Pairing:
         if absent.missed < _PATIENCE or self._is_out_of_date(absent):
             return True
         interval, is_regular = absent.pace()
-        return is_regular and self._time - absent.times[-1] >= interval - self._quickest()[0] / 2
+        return is_regular and self._time - absent.times[-1] >= interval - self._quickest() / 2
 
     def _is_out_of_date(self, absent: _Input) -> bool:
         if not absent.times:
@@ -227,4 +227,4 @@ class Pairing:
             return True
         # One that keeps pace with the quickest is due in every round; a slower one has an interval's grace.
         interval, is_regular = absent.pace()
-        return is_regular and age > 2 * interval - 1.5 * self._quickest()[0]
+        return is_regular and age > 2 * interval - 1.5 * self._quickest()
