@@ -12,8 +12,10 @@ from spcflow.charts.mean.cusum_shewhart import CusumShewhart
 from spcflow.charts.mean.ewma import Ewma
 from spcflow.charts.mean.forecasts import CommonCause, Mcewma, ModifiedResidual
 from spcflow.charts.mean.glr import Glr
+from spcflow.charts.mean.level_shift import LevelShift
 from spcflow.charts.mean.linear_filter import LinearFilter
 from spcflow.charts.mean.matched_cusum import MatchedCusum
+from spcflow.charts.mean.run_sum import RunSum
 from spcflow.charts.mean.second_order import SecondOrder
 from spcflow.charts.mean.shewhart import Shewhart
 from spcflow.charts.mean.tracking_signal import TrackingSignal
@@ -37,5 +39,7 @@ def spcflow_charts() -> list[type[Chart]]:
         LinearFilter,
         Glr,
         MatchedCusum,
+        LevelShift,
+        RunSum,
         AutoChart,
     ]

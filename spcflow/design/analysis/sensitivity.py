@@ -46,7 +46,7 @@ class MisspecifiedScorer(Scorer):
             self.mismatch *= true.sigma / model.sigma
         if isinstance(form := scorer.structure, Linear) and not form.startup:
             self.structure = Linear(form.filter * self.mismatch, "residuals", form.sides)
-        self.settles_after = scorer.settles_after
+        self.settles_after, self.lead_in = scorer.settles_after, scorer.lead_in
 
     def start(self, lanes: int) -> State:
         return {**self.scorer.start(lanes), "mismatch": np.zeros((lanes, self.mismatch.order))}
