@@ -6,8 +6,9 @@ from pathlib import Path
 import click
 
 from spcflow.cli.common import json_option, print_json, spec_argument
-from spcflow.cli.designing import Document, activity, catch_cell, say, say_notes, show_table
+from spcflow.cli.designing import Document, catch_cell, say, say_notes, show_table
 from spcflow.cli.listing import counted
+from spcflow.cli.progress import activity
 from spcflow.cli.recordings import data_option, recorded
 from spcflow.core.errors import DataError, SpecError
 from spcflow.design.wording import describe_delay, figure
@@ -47,8 +48,7 @@ def command(spec_path: Path, recordings: tuple[Recording, ...], as_json: bool) -
         cure = "Add one, or give --data FILE."
         raise DataError("the spec has no source, so there is no history to test on", spec_path, cure=cure)
     spec = recorded(spec, recordings)
-    with activity() as doing:
-        doing("Replaying the history")
+    with activity("Replaying the history"):
         record = replay(spec)
         results = backtest(record)
     total = {
@@ -87,6 +87,8 @@ def _show(results: Mapping[str, Document], total: Document, spec: Spec) -> None:
     say("Delay is the mean number of points to a signal when the design's shift is added to this history.")
     if any(monitor.adapt for monitor in monitors.values()):
         say("For a monitor that adapts, the last three columns are of its chart as it was at the end.")
+    if any(monitor.stages for monitor in monitors.values()):
+        say("For a monitor with stages, the last three columns are of its last stage.")
     if broken := [monitors[name] for name, result in results.items() if not result["kept"]]:
         cures = dict.fromkeys(cure for monitor in broken for cure in _cures(monitor))
         advice = f" If there are none, try {' or '.join(cures)}." if cures else ""

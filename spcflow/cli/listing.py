@@ -4,11 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import click
 
-from spcflow.core.names import printable
+from spcflow.core.names import counted, printable
 
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+__all__ = ["counted", "print_table"]
 
 
 def print_table(rows: Sequence[Mapping[str, object]], *, stderr: bool = False) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spcflow.core.arrays import Floats
+from spcflow.core.arrays import Bools, Floats
 from spcflow.core.baseline import Baseline
 from spcflow.core.shift import Shift
 from spcflow.design.analysis.detection import (
@@ -37,17 +37,16 @@ SIGNIFICANT = 0.01
 
 def backtest(record: Replay) -> dict[str, dict[str, Any]]:
     """For each monitor that ran: promised and observed signals, an individuals chart's, and the delays."""
-    histories, results = _histories(record.traces), {}
+    histories, results = by_monitor(record.traces, "value", "expected", "lower", "upper", "limit"), {}
     for name, summary in record.summaries.items():
         if (design := record.designs.get(name)) is None or summary.error:
             continue
-        history = histories.get(name, np.empty((4, 0)))
-        history = history[:, np.cumsum(np.isfinite(history[1])) > 0]
-        if summary.paused:
-            history = history[:, np.isfinite(history[1])]
+        whole = histories.get(name, np.empty((5, 0)))
+        forecast = np.isfinite(whole[1])
+        watched = forecast if summary.paused else (np.cumsum(forecast) > 0) & np.isfinite(whole[4])
+        history = whole[:4, watched]
         residuals = _residuals(history, design.plan)
         latest = record.plans.get(name) or design.plan
-        limits = individuals_limits(record.baselines[name], design.plan)
         results[name] = {
             "samples": summary.samples,
             **promise(
@@ -58,7 +57,9 @@ def backtest(record: Replay) -> dict[str, dict[str, Any]]:
                 summary.alarms - summary.tolerance_alarms - summary.range_alarms,
             ),
             "promised_arl": design.promised_arl,
-            "individuals": limits and int(np.sum((history[0] < limits[0]) | (history[0] > limits[1]))),
+            "individuals": _individuals(
+                whole[0], watched, np.isnan(whole[4]), record.baselines[name], design.plan
+            ),
             **_detection(design, latest, residuals, history[0]),
         }
         results[name]["notes"] += [f"Warning: {summary.warning}."] if summary.warning else []
@@ -90,13 +91,13 @@ def _detection(design: Design, plan: Plan, residuals: Floats, values: Floats) ->
     return {"catches": found, "delays": delays, "notes": notes}
 
 
-def _histories(traces: Iterable[Trace]) -> Mapping[str, Floats]:
-    """Each monitor's values, forecasts, and the lower and upper edges of their band, `[4, samples]`."""
+def by_monitor(traces: Iterable[Trace], *keys: str) -> Mapping[str, Floats]:
+    """These columns of the traces for each monitor, `[keys, samples]`."""
     pieces = defaultdict(list)
     for trace in traces:
         order = np.argsort(trace.lane, kind="stable")
         lanes, firsts = np.unique(trace.lane[order], return_index=True)
-        columns = np.array([trace.value, trace.expected, trace.lower, trace.upper])[:, order]
+        columns = np.array([getattr(trace, key) for key in keys], dtype=float)[:, order]
         for lane, piece in zip(lanes, np.split(columns, firsts[1:], axis=1), strict=False):
             pieces[trace.names[lane]].append(piece)
     return {name: np.hstack(parts) for name, parts in pieces.items()}
@@ -126,6 +127,22 @@ def promise(
     kept = fresh == 0 or bool(pdtrc(fresh - 1, promised) > SIGNIFICANT)
     found = {"charted": charted, "promised": promised, "signals": signals, "alarms": alarms, "kept": kept}
     return found | ({"real": real} if real else {})
+
+
+def _individuals(
+    values: Floats, watched: Bools, learning: Bools, last: Baseline | None, plan: Plan
+) -> int | None:
+    """The signals of an ordinary individuals chart. Each stage's limits come from its own baseline."""
+    starts = np.flatnonzero(learning[1:] & ~learning[:-1]) + 1
+    signals = 0
+    for stage in np.split(np.arange(len(values)), starts):
+        own = values[stage][learning[stage]]
+        is_last = not len(starts) or stage[0] == starts[-1]
+        if (limits := individuals_limits(last if is_last or not len(own) else Baseline(own), plan)) is None:
+            return None
+        charted = values[stage][watched[stage]]
+        signals += int(np.sum((charted < limits[0]) | (charted > limits[1])))
+    return signals
 
 
 def individuals_limits(baseline: Baseline | None, plan: Plan) -> tuple[float, float] | None:

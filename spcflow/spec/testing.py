@@ -16,7 +16,7 @@ from spcflow.spec.wording import Complaint
 
 
 class Recording(Options):
-    """A file that stands in for a source. A bare path will do. Any other key is an option of a file source."""
+    """A file that stands in for a source, or just its path. Any other key is an option of a file source."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -92,10 +92,12 @@ class SpecTest(Options):
         (), description="The recorded data. Default: that of `--data`, or else the spec's own sources."
     )
     shift: OneOrMore[AddedShift] = Field((), description="An upset to add to the data, or several.")
-    expect: OneOrMore[Expectation] = Field(min_length=1, description="What must happen.")
+    expect: OneOrMore[Expectation] = Field(description="What must happen.")
 
     @model_validator(mode="after")
-    def _has_a_start(self) -> Self:
+    def _can_be_judged(self) -> Self:
+        if not self.expect:
+            raise ValueError("'expect' is empty; say what must happen, such as 'expect: {max_alarms: 2}'")
         if not self.shift and any(each.alarm_within and each.start is None for each in self.expect):
             raise ValueError("'alarm_within' needs a start; give it 'from', or give the test a 'shift'")
         return self
@@ -124,8 +126,8 @@ def check_tests(
             if (source := recording.source) is not None and source not in sources:
                 place: Location = ("tests", name, "data", number)
                 yield Complaint(place, f"there is no source named '{source}'", did_you_mean(source, sources))
-        for key, blocks in (("shift", test.shift), ("expect", test.expect)):
-            for number, block in enumerate(blocks):
+        for key in ("shift", "expect"):
+            for number, block in enumerate(getattr(test, key)):
                 for pattern in block.monitor:
                     if not entries_for(pattern, entries):
                         message = f"there is no monitor named '{pattern}'"

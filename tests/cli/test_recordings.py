@@ -121,3 +121,20 @@ def test_faults_are_explained(three, tmp_path, monkeypatch, data, message):
     result = spcflow("backtest", three, *(f"--data={each}" for each in data))
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+def test_a_derived_field_is_worked_out_from_the_stand_in(tmp_path):
+    path = spec(tmp_path, {"plant": mqtt(derived={"half": "flow / 2"})}, {"half": GIVEN})
+    assert charted(path, "--data", table(tmp_path / "a.csv")) == {"half": 60}
+
+
+def test_a_backtest_gives_the_individuals_chart_new_limits_in_each_stage(tmp_path):
+    values = np.r_[VALUES, np.add(VALUES, 50)]
+    values[[50, 110]] += 9
+    (tmp_path / "a.csv").write_text("\n".join(["flow", *map(str, values), ""]))
+    path = spec(
+        tmp_path,
+        {"plant": mqtt()},
+        {"flow": GIVEN | {"model": "iid", "stages": [61], "baseline": {"first": 45}}},
+    )
+    assert spcflow_json("backtest", path, "--data", tmp_path / "a.csv")["total"]["individuals"] == 2
