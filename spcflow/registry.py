@@ -22,6 +22,7 @@ from spcflow.core.model import Model
 from spcflow.core.options import Plugin
 from spcflow.core.sink import Sink
 from spcflow.core.source import Source
+from spcflow.core.synonyms import our_type
 
 KINDS: tuple[type[Plugin], ...] = (Model, Chart, Engine, Source, Sink)
 
@@ -91,7 +92,7 @@ class Registry:
         if len(entries) > 1:
             raise InputError(_conflict(base.kind, name, entries))
         if not entries:
-            cures = [did_you_mean(name, self.entries[base.kind])]
+            cures = [our_type(base.kind, name) or did_you_mean(name, self.entries[base.kind])]
             cures += [f"The plugin {origin} failed to load ({why})." for origin, why in self.failures.items()]
             raise InputError(f"there is no {base.kind} of type '{name}'", cure=" ".join(cures).strip())
         return cast(type[Kind], entries[0].plugin)

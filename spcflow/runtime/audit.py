@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from spcflow.core.baseline import Baseline
 from spcflow.design.result import Design
 from spcflow.design.wording import describe
 from spcflow.monitor.outcome import Notice
@@ -27,13 +28,15 @@ def result_lines(runner: Runner, results: Results) -> list[Line]:
             lines.append({"action": "design failed", "monitor": request.name, "note": str(design)})
             continue
         document = runner.document(design)
-        line: Line = {
-            "action": "design",
-            "monitor": request.name,
-            "note": describe(document, request.spec.unit),
-        }
-        line["index"], line["sample_time"] = request.after
-        if baseline := request.baseline:
-            line["baseline"] = {"from": baseline.first_index, "samples": len(baseline.values)}
+        said = {"monitor": request.name, "note": describe(document, request.spec.unit)}
+        line = design_line(request.baseline, request.after) | said
         lines.append(line | {key: document[key] for key in ("model", "chart")})
     return lines
+
+
+def design_line(baseline: Baseline | None, after: tuple[int, str | float | None]) -> Line:
+    """What a design was fitted to, and the index and time of the last sample before it took effect."""
+    line: Line = {"action": "design", "index": after[0], "sample_time": after[1]}
+    if baseline:
+        line["baseline"] = {"from": baseline.first_index, "samples": len(baseline.values)}
+    return line

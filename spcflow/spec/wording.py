@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 
 from spcflow.core.errors import did_you_mean
 from spcflow.core.options import Options, Plugin
+from spcflow.core.synonyms import our_key
 from spcflow.registry import KINDS, Registry
 from spcflow.spec.document import Location
 
@@ -96,7 +97,8 @@ def _word(details: ErrorDetails, fields: dict[str, FieldInfo]) -> tuple[str, str
     kind, context = details["type"], details.get("ctx", {})
     key = str(details["loc"][-1]) if details["loc"] else ""
     if kind == "extra_forbidden":
-        return "unknown key", "Put a space after the colon." if ":" in key else did_you_mean(key, fields)
+        cure = "Put a space after the colon." if ":" in key else our_key(key, fields)
+        return "unknown key", cure or did_you_mean(key, fields)
     if kind == "missing":
         return "is required", f"Add it: {fields[key].description}" if key in fields else "Add it."
     if kind == "literal_error" and isinstance(details["input"], str):

@@ -67,6 +67,7 @@ class MonitorQuery(Options):
 
 class HistoryQuery(MonitorQuery, Span):
     last: int | None = Field(None, ge=1, le=10**9)
+    baseline: bool = False
     points: int = Field(2000, ge=8, le=50_000)
 
 
@@ -178,12 +179,12 @@ class Answers:
 
     def history(self, query: HistoryQuery) -> Document:
         name = query.monitor
-        self._summary(name)
+        unit = self._summary(name)["unit"]
         if query.last and (query.start is not None or query.end is not None):
             raise HTTPException(400, "give 'last', or 'from' and 'to', not both")
         latest = self._reader.recent([name], query.last).get(name) if query.last else None
         timeline = Timeline.of(self._reader, name, latest or self._reader.history(name, query))
-        return timeline.to_json(query.points, MOST_MARKS)
+        return (timeline.phase_one() if query.baseline else timeline).to_json(query.points, MOST_MARKS, unit)
 
     def alarms(self, query: AlarmsQuery) -> Document:
         alarms = self.filtered(query, query.limit + 1, query.offset)

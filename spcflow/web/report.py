@@ -1,4 +1,4 @@
-"""The report: a period of a state's history, in one HTML file."""
+"""The report: a period of a state's history, as a document and as one HTML file."""
 
 import base64
 import hashlib
@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from string import Template
+from typing import cast
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from spcflow.registry import default_registry
 from spcflow.runtime.store.reader import Document, StoreReader, stamp
 from spcflow.spec.baseline import Span
 from spcflow.web import analysis, assets
+from spcflow.web.findings import summary_of
 from spcflow.web.timeline import Timeline
 from spcflow.web.wording import design_facts
 
@@ -31,6 +33,7 @@ POINTS, POINTS_EACH = 80_000, 6000
 ALARMS = 4000
 STRIPES = 40_000
 
+_IN_THE_CHART = ("lower", "upper", "statistic")
 _IMPORT = re.compile(r'^import [^;]*"\./([\w-]+\.js)";\n', re.MULTILINE)
 
 
@@ -111,9 +114,11 @@ class _Subject:
         return int(((values < lower) | (values > upper)).sum())
 
     def section(self, sharers: int) -> Document:
-        found: Document = {
-            "history": self._timeline.to_json(min(POINTS // sharers, POINTS_EACH), ALARMS // sharers)
-        }
+        timeline, unit, points = self._timeline, self._summary["unit"], min(POINTS // sharers, POINTS_EACH)
+        history = timeline.to_json(points, ALARMS // sharers, unit)
+        found: Document = {"history": {key: history[key] for key in history if key not in _IN_THE_CHART}}
+        if timeline.baseline and not timeline.baseline_extent:
+            found["phase_one"] = timeline.phase_one().chart(points // 2, 0, unit)
         if self._design and self._plan:
             found["diagnostics"] = analysis.diagnostics(self._design, self._plan, self._timeline.baseline)
             found["curve"] = analysis.arl_curve(self._design, self._plan, self._timeline.baseline)
@@ -126,17 +131,23 @@ def _trust(design: Document | None, alarms: int) -> float:
     return math.log1p(min(arl, 1e12)) / max(alarms, 1)
 
 
-def page(title: str, monitors: Sequence[Document], zone: str, *, recorded: bool) -> str:
-    """`recorded` says that the history is a daemon's, whose alarms operators could acknowledge."""
+def contents(title: str, monitors: Sequence[Document], zone: str, *, recorded: bool) -> Document:
+    """All that the report says, as a page or on paper.
+
+    `recorded` says that the history is a daemon's, whose alarms operators could acknowledge.
+    """
     report = {"title": title, "made": stamp(time.time()), "version": version("spcflow"), "zone": zone}
-    document = json.dumps(
-        finite(report | {"recorded": recorded, "monitors": monitors}), separators=(",", ":")
-    )
+    said = cast(Document, finite(report | {"recorded": recorded, "monitors": monitors}))
+    return said | {"summary": summary_of(said["monitors"], zone)}
+
+
+def page(report: Document) -> str:
+    document = json.dumps(report, separators=(",", ":"))
     scripts = {"plotly": assets.text(assets.PLOTLY), "script": _joined("report.js", set())}
     digests = (base64.b64encode(hashlib.sha256(script.encode()).digest()) for script in scripts.values())
     return Template(assets.text("report.html")).substitute(
         scripts,
-        title=html.escape(title),
+        title=html.escape(report["title"]),
         policy=assets.content_policy(" ".join(f"'sha256-{digest.decode()}'" for digest in digests)),
         style=assets.text("base.css") + assets.text("report.css"),
         document=document.replace("<", "\\u003c"),

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import UTC
 from functools import cached_property
 from itertools import takewhile
+from operator import itemgetter
 
 import numpy as np
 
 from spcflow.core.arrays import Floats, Ints
 from spcflow.core.baseline import Baseline
 from spcflow.core.times import read_time
+from spcflow.runtime.store import designs
 from spcflow.runtime.store.reader import Document, History, StoreReader
+from spcflow.web.chart.description import ChartDescription
+from spcflow.web.chart.panels import HUGE
+from spcflow.web.chart.periods import ACTIONS, LimitChanges
+from spcflow.web.chart.points import matching
 from spcflow.web.thinning import thin, trimmed
 
-HUGE = 1e30
-"""Stands for a score that overflowed."""
 _OF_AN_END = ("type", "index", "time", "reason", "peak", "peak_value")
 
 
@@ -32,11 +35,22 @@ class Timeline:
     """The monitor's alarms as the store lists them, in this stretch or not."""
     tolerance: list[float | None] | None = None
     """The lower and the upper specification limit."""
-    refits: Sequence[Document] = ()
-    """The audit's lines for an adapting monitor's changes of limits since its design, oldest first."""
+    changes: LimitChanges = field(default_factory=LimitChanges)
 
     @classmethod
     def of(cls, reader: StoreReader, monitor: str, history: History) -> Timeline:
+        lines = reader.audit([monitor], actions=ACTIONS)[::-1]
+        changes = LimitChanges.of(designs.kept(reader.database, monitor), lines)
+        return cls.on_axis(history, reader.alarms([monitor]), reader.entry(monitor).get("tolerance"), changes)
+
+    @classmethod
+    def on_axis(
+        cls,
+        history: History,
+        alarms: list[Document],
+        tolerance: list[float | None] | None,
+        changes: LimitChanges,
+    ) -> Timeline:
         timed = np.flatnonzero(np.isfinite(history.time))
         if len(timed):
             axis, x = str(history.clock), np.interp(np.arange(len(history.time)), timed, history.time[timed])
@@ -47,15 +61,41 @@ class Timeline:
                 history, **{f.name: getattr(history, f.name)[kept] for f in fields(History)[1:]}
             )
             axis, x = "index", history.index.astype(float)
-        tolerance = reader.entry(monitor).get("tolerance")
-        lines = reader.audit([monitor], actions=["design", "refit"])
-        refits = list(takewhile(lambda line: line["action"] == "refit", lines))[::-1]
-        return cls(history, axis, x, reader.baseline(monitor), reader.alarms([monitor]), tolerance, refits)
+        baseline = changes.periods[-1].baseline if changes.periods else None
+        return cls(history, axis, x, baseline, alarms, tolerance, changes)
 
-    def to_json(self, points: int, most_alarms: int) -> Document:
-        """The samples thinned to about `points`, and the weightiest alarms, oldest first."""
+    def phase_one(self) -> Timeline:
+        """The present design's baseline on its own, wherever it came from. It is empty if there is none."""
+        baseline = self.baseline or Baseline(np.empty(0))
+        nothing, never = np.full(len(baseline.values), np.nan), np.zeros(len(baseline.values), dtype=bool)
+        history = History(
+            "utc" if self.history.clock == "counter" else self.history.clock,
+            baseline.index,
+            nothing if baseline.times is None else baseline.times,
+            baseline.values,
+            *(nothing, nothing, nothing, nothing),
+            never,
+            never,
+        )
+        latest = [replace(period, line={}) for period in self.changes.periods if period.cause == "design"][
+            -1:
+        ]
+        return self.on_axis(history, [], self.tolerance, LimitChanges(latest))
+
+    def chart(self, points: int, most_alarms: int, unit: str) -> Document:
+        """The description of its control chart, with about `points` to a panel."""
+        described = ChartDescription(
+            self.history, self.x, self.changes, self._weightiest(most_alarms), self.tolerance
+        )
+        return {"axis": self.axis, **described.to_json(points, unit, self.baseline_extent)}
+
+    def _weightiest(self, most: int) -> list[Document]:
+        """Oldest first."""
+        return sorted(sorted(self.alarms, key=lambda alarm: -alarm["weight"])[:most], key=itemgetter("x"))
+
+    def to_json(self, points: int, most_alarms: int, unit: str = "") -> Document:
+        """The samples thinned to about `points`, the weightiest alarms, and the chart of them."""
         history, rows = self.history, thin(self.history, points)
-        alarms = sorted(self.alarms, key=lambda alarm: -alarm["weight"])[:most_alarms]
         return {
             "axis": self.axis,
             "samples": len(self.x),
@@ -66,10 +106,11 @@ class Timeline:
             },
             "statistic": trimmed(history.statistic[rows].clip(-HUGE, HUGE)),
             "signals": np.flatnonzero(history.signal[rows]).tolist(),
-            "baseline": self._baseline_extent(),
+            "baseline": self.baseline_extent,
             "tolerance": self.tolerance,
             "refits": self._placed_refits(),
-            "alarms": sorted(alarms, key=lambda alarm: alarm["x"]),
+            "alarms": self._weightiest(most_alarms),
+            "chart": self.chart(points, most_alarms, unit),
         }
 
     @cached_property
@@ -105,7 +146,9 @@ class Timeline:
     def _placed_refits(self) -> list[Document]:
         """Those in this stretch, after the one that was in force as it began, which has no `x`."""
         placed: list[Document] = []
-        for line in self.refits if len(self.x) else ():
+        latest = takewhile(lambda period: period.cause != "design", reversed(self.changes.periods))
+        lines = [period.line for period in latest if period.cause == "refit"][::-1]
+        for line in lines if len(self.x) else ():
             x = self._place({"index": line["index"], "time": line["sample_time"]})
             refit = {key: line[key] for key in ("index", "limit", "previous_limit")}
             if x < self.x.min():
@@ -172,14 +215,10 @@ class Timeline:
             return None
         return float(values.max() if alarm["direction"] == "up" else values.min())
 
-    def _baseline_extent(self) -> list[float] | None:
+    @cached_property
+    def baseline_extent(self) -> list[float] | None:
         """Where the baseline lies, unless it came from another file or from outside this stretch."""
         if self.baseline is None:
             return None
-        kept, known = self.history.last_count(), np.isfinite(self.baseline.values)
-        _, ours, theirs = np.intersect1d(
-            self.history.index[kept], self.baseline.index[known], assume_unique=True, return_indices=True
-        )
-        if not len(ours) or (self.history.value[kept][ours] != self.baseline.values[known][theirs]).any():
-            return None
-        return [float(self.x[kept][row]) for row in (ours[0], ours[-1])]
+        rows, _ = matching(self.history, slice(None), self.baseline)
+        return [float(self.x[row]) for row in (rows[0], rows[-1])] if len(rows) else None

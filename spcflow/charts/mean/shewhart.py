@@ -45,8 +45,8 @@ class ShewhartScorer(LinearScorer, Plottable):
         """The standard deviation of each point of the first lane, which falls with its size."""
         process, sizes = self.setting.process, points.sizes[0].astype(np.int64)
         if self.input == "residuals":
-            return process.sigma / np.sqrt(sizes)
-        return process.deviation * mean_deviations(process, int(sizes.max())).take(sizes - 1)
+            return np.asarray(process.sigma / np.sqrt(sizes))
+        return np.asarray(process.deviation * mean_deviations(process, int(sizes.max())).take(sizes - 1))
 
     def plotted(self, points: Points, limit: float) -> Plotted:
         deviations, grouped = self.deviations(points), (self.setting.sampling.subgroup or 1) > 1

@@ -13,8 +13,8 @@ import numpy as np
 
 from spcflow.core.arrays import Bools, Floats, Ints
 from spcflow.runtime.store.reader import Document, History
-from spcflow.web.chart.panels import Panel, Panels, Stage
-from spcflow.web.chart.periods import Period
+from spcflow.web.chart.panels import Panel, Panels
+from spcflow.web.chart.periods import LimitChanges
 from spcflow.web.thinning import thin_rows, trimmed
 
 MEASURED = "Measured"
@@ -26,6 +26,7 @@ MOST_DIVIDERS = 24
 LABEL_GAP = 0.1
 """The share of a panel's height that a label needs."""
 
+_CAUSES = {"design": "New limits", "accept": "New level"}
 _KINDS = {"UCL": "limit", "LCL": "limit", "CL": "center", "UWL": "warning", "LWL": "warning"}
 _KINDS |= {"USL": "specification", "LSL": "specification"}
 
@@ -35,21 +36,29 @@ class ChartDescription:
         self,
         history: History,
         x: Floats,
-        periods: Sequence[Period],
+        changes: LimitChanges,
         alarms: Sequence[Document],
         tolerance: Sequence[float | None] | None,
     ) -> None:
         """`alarms` are a timeline's, with their places."""
         self._history, self._x, self._alarms = history, x, alarms
         self._tolerance = {
-            name: limit for name, limit in zip(("LSL", "USL"), tolerance or (), strict=False) if limit is not None
+            name: limit
+            for name, limit in zip(("LSL", "USL"), tolerance or (), strict=False)
+            if limit is not None
         }
         rules = {alarm["index"]: alarm.get("rule") or alarm.get("member") or "" for alarm in alarms}
         with np.errstate(all="ignore"):
-            self._found = Panels(history, periods, rules)
+            self._found = Panels(history, changes, rules)
         self._in_baseline = np.zeros(len(x), dtype=bool)
         for rows in self._found.baselines:
             self._in_baseline[rows] = True
+        later = list(self._found.beginnings.items())[1:]
+        self._refits = np.array([row for row, cause in later if cause == "refit"], dtype=np.int64)
+        named = {row: _CAUSES[cause] for row, cause in later if cause in _CAUSES} | changes.stage_names(
+            history
+        )
+        self._stages = dict(sorted(named.items())) if len(x) else {}
         self._panels = self._with_measurements(list(self._found.by_title.values()))
 
     def _with_measurements(self, panels: list[Panel]) -> list[Panel]:
@@ -59,11 +68,10 @@ class ChartDescription:
         if own := next((panel for panel in panels if panel.of_samples), None):
             own.values, own.set_aside = history.value, found.set_aside
             return panels
-        shown = np.flatnonzero(found.shown)
-        # Before the first subgroup and after the last there may be a part of one, which the range has cut.
+        # The range may cut a subgroup at either end.
         unseen = np.flatnonzero(np.isfinite(history.value) & ~found.shown)
         is_cut = np.isfinite(history.expected[unseen]) | self._in_baseline[unseen]
-        if len(shown) and is_cut.all() and not self._tolerance:
+        if found.shown.any() and is_cut.all() and not self._tolerance:
             return panels
         measured = Panel(MEASURED, "level", len(self._x))
         measured.values, measured.set_aside, measured.of_samples = history.value, found.set_aside, True
@@ -71,7 +79,7 @@ class ChartDescription:
 
     def to_json(self, points: int, unit: str, baseline: Sequence[float] | None) -> Document:
         """With about so many points to a panel. `baseline` is the extent of the present design's."""
-        x, stages = self._x, self._found.stages
+        x = self._x
         extents = {(float(x[rows[0]]), float(x[rows[-1]])) for rows in self._found.baselines}
         extents |= {(baseline[0], baseline[1])} if baseline else set()
         raised = [alarm for alarm in self._alarms if alarm["type"] == "raised"]
@@ -79,32 +87,40 @@ class ChartDescription:
         label = "Baseline" if len(extents) <= MOST_LABELLED_STAGES else ""
         spans = [{"kind": "baseline", "x": list(extent), "label": label} for extent in sorted(extents)]
         spans += [
-            {"kind": alarm["severity"], "x": [max(alarm["x"], float(x.min())), alarm["end_x"]], "label": ""}
+            {
+                "kind": alarm["severity"],
+                "x": [max(alarm["x"], float(x.min())), alarm["end_x"]],
+                "label": "",
+                "alarm": alarm["id"],
+            }
             for alarm in lasting
         ]
         return {
             "panels": [self._panel(panel, points, unit) for panel in self._panels] if len(x) else [],
+            "range": _padded(x),
             "spans": spans,
-            "dividers": [divider for stage in stages[-MOST_DIVIDERS:] if (divider := self._divider(stage))],
+            "baseline_signals": int((self._flagged() & self._in_baseline).sum()),
+            "dividers": list(self._dividers()),
             "severity": raised[0]["severity"] if raised else "warning",
             "subgroups": self._subgroup_ticks(),
         }
 
-    def _divider(self, stage: Stage) -> Document | None:
-        period, row = stage.period, stage.row
-        label = period.line.get("stage") if period.cause == "design" else "New level"
-        if stage is self._found.stages[0] and not label:
-            return None
-        place = self._x[max(row - 1, 0) : row + 1].mean()
-        return {"x": float(place), "label": str(label or "New limits"), "line": row > 0}
+    def _flagged(self) -> Bools:
+        flags = [where for panel in self._panels for where in panel.flags.values()]
+        return np.asarray(np.logical_or.reduce([np.zeros(len(self._x), dtype=bool), *flags]))
+
+    def _dividers(self) -> Iterator[Document]:
+        for row in list(self._stages)[-MOST_DIVIDERS:]:
+            place = float(self._x[max(row - 1, 0) : row + 1].mean())
+            yield {"x": place, "label": self._stages[row], "line": row > 0}
 
     def _subgroup_ticks(self) -> Document | None:
-        """Round numbers of subgroups and their places, where they can be counted from the first sample."""
-        panel = self._panels[-1]
-        if not self._found.grouped or self._history.index[0] != 1:
+        """Round numbers of subgroups and their places, if they can all be counted from the first sample."""
+        history, found = self._history, self._found
+        rows = np.flatnonzero(found.subgroup_ends)
+        if not len(rows) or history.index[0] != 1 or history.last_count().start:
             return None
-        rows = np.flatnonzero(np.logical_or.reduce([np.isfinite(each.values) for each in self._panels if not each.of_samples] or [np.isfinite(panel.values)]))
-        if not self._found.shown[: rows[-1] + 1][np.isfinite(self._history.value[: rows[-1] + 1])].all():
+        if (np.isfinite(history.value) & ~found.charted)[: rows[-1]].any():
             return None
         step = next(s * 10**p for p in range(12) for s in (1, 2, 5) if len(rows) <= 12 * s * 10**p)
         numbers = np.arange(step, len(rows) + 1, step)
@@ -113,7 +129,9 @@ class ChartDescription:
     def _panel(self, panel: Panel, points: int, unit: str) -> Document:
         x, flagged = self._x, np.logical_or.reduce([panel.set_aside, *panel.flags.values()])
         rows = np.arange(len(x)) if panel.of_samples else np.flatnonzero(np.isfinite(panel.values))
-        rows = rows[thin_rows([panel.values[rows]], flagged[rows], points // 2 if panel.has_memory else points)]
+        rows = rows[
+            thin_rows([panel.values[rows]], flagged[rows], points // 2 if panel.has_memory else points)
+        ]
         lines = {name: line for name, line in panel.lines.items() if np.isfinite(line[rows]).any()}
         values = _held(panel, lines)
         band = self._band(rows) if panel.title == MEASURED and not self._found.shown.any() else None
@@ -127,7 +145,9 @@ class ChartDescription:
                 lines[name] = np.broadcast_to(limit, x.shape)
             else:
                 far.append(f"{name} {limit:.12g}")
-        low, high = _extent(np.array([low, high, *(lines[name][0] for name in self._tolerance if name in lines)]))
+        low, high = _extent(
+            np.array([low, high, *(lines[name][0] for name in self._tolerance if name in lines)])
+        )
         margin = 0.1 * (high - low) or 0.1 * abs(high) or 1.0
         like = np.array([low, high]) / 100
         return {
@@ -162,8 +182,10 @@ class ChartDescription:
         return {"x": x, "y": trimmed(np.concatenate(y), history.value[rows])} if x else None
 
     def _marks(self, panel: Panel, values: Floats, rows: Ints, like: Floats) -> Iterator[Document]:
-        def mark(name: str, kind: str, at: Ints, heights: Floats = values, **more: object) -> Document:
-            return {"name": name, "kind": kind, "x": self._x[at].tolist(), "y": trimmed(heights[at], like)} | more
+        def mark(name: str, kind: str, at: Ints, heights: Floats = values, label: str = "") -> Document:
+            down = values[at] < panel.lines["CL"][at] if label else np.zeros(len(at), dtype=bool)
+            where = {"x": self._x[at].tolist(), "y": trimmed(heights[at], like), "down": down.tolist()}
+            return {"name": name, "kind": kind, "label": label, **where}
 
         def among(where: Bools) -> Ints:
             return rows[where[rows] & np.isfinite(values[rows])]
@@ -174,7 +196,7 @@ class ChartDescription:
             yield mark(names[0], "baseline_signal", among(where & self._in_baseline), label=label)
             yield mark(names[1], "signal", among(where & ~self._in_baseline), label=label)
         if line := next((name for name in ("UCL", "LCL") if name in panel.lines), None):
-            refits = np.array([stage.row for stage in self._found.refits if stage.row], dtype=np.int64)
+            refits = self._refits
             yield mark("Refit", "refit", refits[np.isfinite(panel.lines[line][refits])], panel.lines[line])
         yield from self._alarm_marks(panel, values, like)
 
@@ -193,10 +215,13 @@ class ChartDescription:
             at = known[(after - (kind == "stale")).clip(0, len(known) - 1)]
             if kind == "alarm":
                 # Samples of one subgroup may share a time.
-                at = np.array([self._row_of(alarm, row, values) for alarm, row in zip(chosen, at, strict=True)], int)
+                at = np.array(
+                    [self._row_of(alarm, row, values) for alarm, row in zip(chosen, at, strict=True)], int
+                )
             yield {
                 "name": name,
                 "kind": kind,
+                "label": "",
                 "x": (places if kind == "stale" else self._x[at]).tolist(),
                 "y": trimmed(values[at], like),
                 "alarms": [alarm["id"] for alarm in chosen],
@@ -222,7 +247,7 @@ class ChartDescription:
 
     def _labels(self, lines: dict[str, Floats], rows: Ints, height: float) -> Iterator[Document]:
         """Each line's last value, in the margin; and where there are few stages, at the end of each."""
-        starts = [stage.row for stage in self._found.stages[1:]]
+        starts = [row for row in self._stages if row]
         edges = [0, *starts, len(self._x)] if len(starts) < MOST_LABELLED_STAGES else [0, len(self._x)]
         parts = [part for start, end in pairwise(edges) if len(part := rows[(rows >= start) & (rows < end)])]
         for part in parts:
@@ -236,7 +261,12 @@ class ChartDescription:
             heights = _spread(sorted(last.values()), LABEL_GAP * height if is_last else 0.0)
             for (name, value), y in zip(sorted(last.items(), key=lambda item: item[1]), heights, strict=True):
                 number = f"{value:.12g}" if name in self._tolerance else _number(value, decimals)
-                yield {"text": f"{name} {number}", "kind": "margin" if is_last else "stage", "x": place, "y": y}
+                yield {
+                    "text": f"{name} {number}",
+                    "kind": "margin" if is_last else "stage",
+                    "x": place,
+                    "y": y,
+                }
 
 
 def _axis_label(panel: Panel, unit: str) -> str:
@@ -252,9 +282,18 @@ def _held(panel: Panel, lines: dict[str, Floats]) -> Floats:
     center = lines["CL"]
     reach = REACH * max(np.nanmax(np.abs(lines[name] - center)) for name in ("UCL", "LCL") if name in lines)
     beyond = np.abs(panel.values - center) > reach
-    return np.where(beyond, panel.values.clip(center - reach, center + reach), panel.values) if beyond.any() else (
-        panel.values
+    return (
+        np.where(beyond, panel.values.clip(center - reach, center + reach), panel.values)
+        if beyond.any()
+        else (panel.values)
     )
+
+
+def _padded(x: Floats) -> list[float] | None:
+    if not len(x):
+        return None
+    margin = 0.012 * float(np.ptp(x)) or 1.0
+    return [float(x.min()) - margin, float(x.max()) + margin]
 
 
 def _extent(values: Floats) -> tuple[float, float]:

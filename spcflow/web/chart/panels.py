@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from spcflow.core.structure import Linear
 from spcflow.design.plan import Plan
 from spcflow.runtime.store.reader import History
 from spcflow.web.chart import points as past
-from spcflow.web.chart.periods import Period, placed
+from spcflow.web.chart.periods import LimitChanges, Period
 from spcflow.web.chart.points import ELSEWHERE, PastPoints
 
 HUGE = 1e30
@@ -39,36 +38,29 @@ class Panel:
         self.has_memory = False
 
 
-@dataclass(frozen=True)
-class Stage:
-    """Where a design or an accepted level begins, its baseline included."""
-
-    row: int
-    period: Period
-
-
 class Panels:
     """A history's panels, by title, and what its rows were."""
 
-    def __init__(self, history: History, periods: Sequence[Period], rules: dict[int, str]) -> None:
+    def __init__(self, history: History, changes: LimitChanges, rules: dict[int, str]) -> None:
         """`rules` has the rule that raised an alarm, by the index of its sample."""
         self._history, self._rules, length = history, rules, len(history.index)
         self.by_title: dict[str, Panel] = {}
         self.baselines: list[Ints] = []
-        self.stages: list[Stage] = []
-        self.refits: list[Stage] = []
+        self.beginnings: dict[int, str] = {}
+        """The cause of each period, by its first row or that of its baseline."""
         self.set_aside = np.zeros(length, dtype=bool)
         self.shown = np.zeros(length, dtype=bool)
         """The samples whose level can be read from some panel."""
-        self.grouped = False
-        for period, before, window in placed(periods, history):
+        self.charted = np.zeros(length, dtype=bool)
+        """The samples that are part of some point."""
+        self.subgroup_ends = np.zeros(length, dtype=bool)
+        for period, before, window in changes.placed(history):
             first = self._add_baseline(period, before)
             if window.stop > window.start:
                 self._add(period, past.monitored_points(period, history, window), monitored=True)
             elif first is None:
                 continue
-            stage = Stage(window.start if first is None else first, period)
-            (self.refits if period.cause == "refit" else self.stages).append(stage)
+            self.beginnings[window.start if first is None else first] = period.cause
 
     def _add_baseline(self, period: Period, window: slice) -> int | None:
         """Returns its first row. One that was taken from monitored samples stays under their own limits."""
@@ -86,7 +78,8 @@ class Panels:
         if points is None or not (points.rows != ELSEWHERE).any():
             return
         plan, scorer = period.plan, period.plan.scorer
-        self.grouped |= (plan.sampling.subgroup or 1) > 1
+        self.charted[points.sample_rows[points.sample_rows != ELSEWHERE]] = True
+        self.subgroup_ends[points.rows[points.rows != ELSEWHERE]] = (plan.sampling.subgroup or 1) > 1
         signal = self._history.signal[points.rows] if monitored else None
         parts = scorer.parts(plan.limit) if isinstance(scorer, Composite) else [(scorer, plan.limit)]
         drawn = [
@@ -176,8 +169,10 @@ def _is_exact(plan: Plan, plotted: Plotted) -> bool:
 
 
 def _title(plan: Plan, plotted: Plotted) -> str:
-    return f"{plotted.title}, transformed" if plan.transform and plotted.kind in ("error", "spread") else (
-        plotted.title
+    return (
+        f"{plotted.title}, transformed"
+        if plan.transform and plotted.kind in ("error", "spread")
+        else (plotted.title)
     )
 
 
@@ -186,7 +181,7 @@ def _beyond(plotted: Plotted) -> Bools:
     for sign, line in ((1, plotted.upper), (-1, plotted.lower)):
         if line is not None:
             beyond |= sign * away > sign * (line - np.asarray(plotted.center)) * (1 + _ROUNDING)
-    return beyond
+    return np.asarray(beyond)
 
 
 def _baseline_scores(plan: Plan, points: PastPoints) -> Floats:
@@ -221,7 +216,7 @@ def _from_scores(plan: Plan, scores: Floats) -> Plotted:
 
 
 def _touching(scorer: Scorer, limit: float, scores: Floats) -> Floats:
-    """Interpolated, as a chart gives the limits for one score at a time. Most have them in a straight line."""
+    """Interpolated, since a chart gives its limits for one score at a time. For most that is exact."""
     far = limit * np.geomspace(4, max(8, np.nanmax(np.abs(scores), initial=0) / limit), 8)
     steps = np.r_[np.linspace(0, 4 * limit, 64, endpoint=False), far]
     grid = np.r_[-steps[:0:-1], steps]

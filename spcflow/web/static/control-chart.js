@@ -1,217 +1,161 @@
-// The control chart: measurements above, and the statistic against its limits below.
+// Draws the description of a control chart that web/chart/description.py makes. paper/chart.py is its twin.
 
-import { change, coordinate, figure, place } from "./format.js";
-import { axisOf, colour, level, plain, scaled, stroke, timeAxis } from "./plot.js";
+import { change, coordinate, figure, isDated, place } from "./format.js";
+import { axisOf, colour, plain, scaled, stroke, timeAxis } from "./plot.js";
 
-const REACH = 2.5; // The statistic is drawn out to so many limits, and held at that edge beyond.
-const CROWDED = 40; // With more alarms than this, their marks shrink.
+const CROWDED = 40; // With more marks of one kind than this, they shrink and lose their labels.
+const DOTTED = 200; // With fewer points than this, each gets a dot.
+const PANEL_GAP = 0.05;
 
-/** One closed outline for each unbroken stretch of forecasts, since plotly would fill across a gap. */
-function bandTrace(history, x) {
-  const outline = { x: [], y: [] };
-  let rows = [];
-  for (let row = 0; row <= x.length; row++) {
-    const isHeld = history.value[row] != null && history.value[row] === history.value[row - 1];
-    if (history.lower[row] != null && history.upper[row] != null) rows.push(row);
-    else if (rows.length && !isHeld) {
-      const back = [...rows].reverse();
-      outline.x.push(...[...rows, ...back].map((each) => x[each]), null);
-      outline.y.push(
-        ...rows.map((each) => history.upper[each]),
-        ...back.map((each) => history.lower[each]),
-        null,
-      );
-      rows = [];
-    }
-  }
-  const look = { mode: "none", fill: "toself", fillcolor: colour("band"), hoverinfo: "skip" };
-  return { name: "Forecast band", ...outline, ...look };
-}
+const LINES = {
+  limit: ["limit", 1.4, "dash"],
+  center: ["limit", 1.1],
+  warning: ["limit", 1, "dashdot"],
+  zone: ["rule", 1, "dot"],
+  specification: ["ink", 1.6, "dot"],
+};
 
-export const valueTrace = (history, x) => ({
-  name: "Measured",
-  x,
-  y: history.value,
-  mode: x.length < 200 ? "lines+markers" : "lines",
-  line: stroke("ink", 1.1),
-  marker: { size: scaled(4) },
-  hovertemplate: "%{x}<br>%{y}<extra></extra>",
-});
+/** For each kind of mark: its symbol, its size, and its colour if not that of the monitor's alarms. */
+const MARKS = {
+  signal: ["square", 7],
+  baseline_signal: ["square-open", 9],
+  set_aside: ["x-thin-open", 11, "ink"],
+  refit: ["diamond", 6, "limit"],
+  onset: ["circle-open", 15],
+  alarm: ["triangle-up", 14],
+  stale: ["diamond", 11, "caution"],
+};
 
-/** Only limits that the measurements come near, as a distant one would flatten them. */
-function toleranceTrace({ tolerance, value }, x) {
-  const known = value.filter((each) => each != null).sort((a, b) => a - b);
-  const [low, high] = [known[0], known.at(-1)];
-  const near = (tolerance ?? []).filter(
-    (limit) => limit != null && limit >= 2 * low - high && limit <= 2 * high - low,
-  );
+function markTrace(mark, { severity, axis }, alarms) {
+  const [symbol, size, tint = severity] = MARKS[mark.kind];
+  const isCrowded = mark.x.length > CROWDED;
+  const told = (alarm) =>
+    mark.kind === "onset"
+      ? `The change probably began at ${place(alarm.since_x, axis)}`
+      : `${place(alarm.x, axis)}: ${change(alarm)}`;
+  const own = (mark.alarms ?? []).map((id) => alarms.get(id)).filter((alarm) => alarm);
   return {
-    name: "Tolerance",
-    x: near.flatMap(() => [x[0], x.at(-1), null]),
-    y: near.flatMap((limit) => [limit, limit, null]),
-    mode: "lines",
-    line: stroke("ink", 1.2, "dot"),
-    hoverinfo: "skip",
-  };
-}
-
-function alarmTraces(history, withChanges) {
-  const { axis, alarms } = history;
-  const raised = alarms.filter((alarm) => alarm.type === "raised");
-  const size = scaled(raised.length > CROWDED ? 7 : 12);
-  const marks = (name, chosen, x, y, marker, text) => ({
-    name,
-    x: chosen.map((alarm) => coordinate(x(alarm), axis)),
-    y: chosen.map(y),
-    mode: "markers",
-    marker,
+    name: plain(mark.name),
+    mode: mark.label && !isCrowded ? "markers+text" : "markers",
+    text: mark.label && plain(mark.label),
+    textposition: mark.down?.map((down) => (down ? "bottom center" : "top center")),
+    textfont: { color: colour(tint), size: scaled(11) },
+    marker: {
+      symbol: mark.kind === "alarm" ? mark.down.map((down) => (down ? "triangle-down" : symbol)) : symbol,
+      size: scaled(isCrowded ? 0.6 * size : size),
+      color: colour(tint),
+      line: { width: symbol.endsWith("open") ? scaled(1.5) : 0, color: colour(tint) },
+    },
     cliponaxis: false,
-    text: chosen.map((alarm) => plain(text(alarm))),
-    hoverinfo: "text",
-  });
-  const nearest = (x) => history.value[history.x.findIndex((each) => each >= x)];
-  const color = colour(raised[0]?.severity ?? "warning");
-  const symbol = raised.map((alarm) => `triangle-${alarm.direction}`);
-  const told = (alarm) => `${place(alarm.x, axis)}: ${change(alarm)}`;
-  return [
-    marks(
-      "Change began",
-      raised.filter((alarm) => withChanges && alarm.since_x != null),
-      (alarm) => alarm.since_x,
-      (alarm) => nearest(alarm.since_x),
-      { symbol: "circle-open", size: size + 1, color, line: { width: size / 8 } },
-      (alarm) => `The change probably began at ${place(alarm.since_x, axis)}`,
-    ),
-    marks(
-      "Alarm",
-      raised,
-      (alarm) => alarm.x,
-      (alarm) => alarm.value,
-      { symbol, size, color },
-      told,
-    ),
-    marks(
-      "Stale",
-      alarms.filter((alarm) => alarm.type === "stale"),
-      (alarm) => alarm.x,
-      (alarm) => history.value.findLast((value, row) => value != null && history.x[row] <= alarm.x),
-      { symbol: "diamond", size: scaled(11), color: colour("caution") },
-      told,
-    ),
-  ];
+    ...(own.length
+      ? { hovertext: own.map((alarm) => plain(told(alarm))), hoverinfo: "text" }
+      : { hovertemplate: `%{x}<br>%{y}<br>${plain(mark.name)}<extra></extra>` }),
+  };
 }
 
-function shade(from, to, axis, fill, more = {}) {
-  const [x0, x1] = [from, to].map((end) => coordinate(end, axis));
-  const look = { fillcolor: colour(fill), line: { width: 0 }, layer: "below" };
-  return { type: "rect", yref: "paper", y0: 0, y1: 1, x0, x1, ...look, ...more };
-}
-
-function shading({ axis, x, baseline, alarms }) {
-  const label = { text: "Baseline", textposition: "top left", font: { color: colour("soft") } };
-  const lasting = alarms.filter((alarm) => alarm.type === "raised").sort((a, b) => b.weight - a.weight);
-  return [
-    ...(baseline ? [shade(...baseline, axis, "baseline", { label })] : []),
-    ...lasting
-      .slice(0, CROWDED)
-      .map((alarm) => shade(Math.max(alarm.x, x[0]), alarm.end_x, axis, `${alarm.severity}-wash`)),
-  ];
-}
-
-/** An adapting monitor's limit as a stepped line, with a mark at each refit. */
-function limitTraces({ refits, axis }, x, designed, signs) {
-  const changes = refits.filter((refit) => refit.x != null);
-  const steps = [refits[0].x == null ? refits[0].limit : designed, ...changes.map((refit) => refit.limit)];
-  const places = changes.map((refit) => coordinate(refit.x, axis));
-  const lines = signs.map((sign) => ({
-    name: sign > 0 ? "Upper limit" : "Lower limit",
-    x: [x[0], ...places, x.at(-1)],
-    y: [...steps, steps.at(-1)].map((limit) => sign * limit),
-    mode: "lines",
-    line: { ...stroke("ink", 1.2, "dash"), shape: "hv" },
-    hoverinfo: "skip",
-    showlegend: false,
-    yaxis: "y2",
+function panelTraces(panel, chart, alarms) {
+  const at = ({ x, y }) => ({ x: x.map((each) => coordinate(each, chart.axis)), y });
+  const band = panel.band && {
+    name: "Forecast band",
+    ...at(panel.band),
+    ...{ mode: "none", fill: "toself", fillcolor: colour("band"), hoverinfo: "skip" },
+  };
+  const lines = panel.lines.map((line) => ({
+    name: line.name,
+    ...at(line),
+    ...{ mode: "lines", line: stroke(...LINES[line.kind]), hoverinfo: "skip", showlegend: false },
   }));
-  const marks = {
-    name: "Refit",
-    x: places,
-    y: changes.map((refit) => (signs[0] ?? 1) * refit.limit),
-    text: changes.map((refit) => `limit ${figure(refit.previous_limit)} to ${figure(refit.limit)}`),
-    hovertemplate: "%{x}<br>%{text}<extra>Refit</extra>",
-    mode: "markers",
-    marker: { symbol: "diamond", size: scaled(6), color: colour("ink") },
-    yaxis: "y2",
-  };
-  return [...lines, marks];
-}
-
-function statisticPanel(history, x, { limit: designed, sides, chart }) {
-  const refits = history.refits ?? [];
-  const limit = refits.at(-1)?.limit ?? designed;
-  const shown = refits.flatMap((refit) => [refit.limit, refit.x == null ? 0 : refit.previous_limit]);
-  const widest = Math.max(limit, ...shown);
-  const scored = [...x.keys()].filter((row) => history.statistic[row] != null);
-  const held = (row) => Math.max(-REACH * widest, Math.min(REACH * widest, history.statistic[row]));
-  const trace = (name, rows, look) => ({
-    name,
-    x: rows.map((row) => x[row]),
-    y: rows.map(held),
-    text: rows.map((row) => figure(history.statistic[row], 4)),
+  const points = {
+    name: panel.name,
+    ...at(panel),
+    mode: panel.x.length < DOTTED ? "lines+markers" : "lines",
+    line: stroke("ink", 1.1),
+    marker: { size: scaled(5) },
+    text: (panel.actual ?? panel.y).map((each) => figure(each, 8)),
     hovertemplate: "%{x}<br>%{text}<extra></extra>",
-    yaxis: "y2",
-    ...look,
-  });
-  const hasLower = sides ? sides !== "upper" : scored.some((row) => held(row) < 0);
-  const limits = [sides !== "lower" && limit, hasLower && -limit].filter((each) => each);
-  const signs = limits.map(Math.sign);
-  const ends = [0, ...signs.map((sign) => 1.2 * sign * widest), ...scored.map(held)];
-  const marker = {
-    symbol: "x",
-    size: scaled(history.signals.length > 200 ? 4 : 7),
-    color: colour(history.alarms[0]?.severity ?? "warning"),
+    showlegend: false,
   };
-  const ticks = {
-    tickvals: [0, ...limits],
-    ticktext: ["0", ...limits.map((each) => `limit ${figure(each)}`)],
-  };
-  return {
-    data: [
-      trace("Statistic", scored, { mode: "lines", line: stroke("soft"), showlegend: false }),
-      trace("Signal", history.signals, { mode: "markers", marker, cliponaxis: false }),
-      ...(refits.length ? limitTraces(history, x, designed, signs) : []),
-    ],
-    shapes: refits.length ? [] : limits.map((each) => level(each, "y2", stroke("ink", 1.2, "dash"))),
-    yaxis2: axisOf(chart.split(" ")[0], {
-      domain: [0, 0.35],
-      range: [Math.min(...ends) - 0.15 * limit, Math.max(...ends) + 0.15 * limit],
-      fixedrange: true,
-      ...ticks,
-    }),
-  };
+  const marks = panel.marks.map((mark) => ({ ...at(mark), ...markTrace(mark, chart, alarms) }));
+  return [band, ...lines, points, ...marks].filter((trace) => trace);
 }
 
-export const valueAxis = (unit, more) => axisOf(unit || "Value", { fixedrange: true, ...more });
+function labelOf({ text, kind, x, y }, axis, yref) {
+  const look = {
+    margin: { xref: "paper", x: 1, xanchor: "left", font: { color: colour("ink") } },
+    stage: { xanchor: "right", yanchor: "bottom", font: { color: colour("limit"), size: scaled(10) } },
+    zone: { xanchor: "right", font: { size: scaled(10) } },
+    rank: {
+      ...{ showarrow: true, ax: -24, ay: 0, arrowhead: 0, arrowwidth: 1, borderpad: 2 },
+      ...{ bgcolor: colour("panel"), bordercolor: colour("ink"), font: { color: colour("ink") } },
+    },
+  }[kind];
+  return { text: plain(text), x: coordinate(x, axis), y, yref, showarrow: false, ...look };
+}
 
-/** The figure of a history. With no design, it has just the measurements. */
-export function controlChart(history, design, unit) {
-  const x = history.x.map((each) => coordinate(each, history.axis));
-  const below = design && statisticPanel(history, x, design);
-  const data = [
-    design && bandTrace(history, x),
-    valueTrace(history, x),
-    toleranceTrace(history, x),
-    ...alarmTraces(history, design),
+function backdrop({ spans, dividers, axis }) {
+  const upright = { yref: "paper", y0: 0, y1: 1, layer: "below" };
+  const label = (text, textposition) => ({ text, textposition, font: { color: colour("soft") } });
+  return [
+    ...spans.map(({ kind, x, label: text }) => ({
+      ...{ type: "rect", ...upright, x0: coordinate(x[0], axis), x1: coordinate(x[1], axis) },
+      ...{ fillcolor: colour(kind === "baseline" ? kind : `${kind}-wash`), line: { width: 0 } },
+      label: label(text, "bottom left"),
+    })),
+    ...dividers
+      .filter((divider) => divider.line)
+      .map(({ x }) => coordinate(x, axis))
+      .map((x) => ({ type: "line", ...upright, x0: x, x1: x, line: stroke("soft", 1) })),
   ];
+}
+
+/** Without dates, subgroups are counted, over the number that alarms and ranges go by. */
+function subgroupTicks({ subgroups, axis }) {
+  if (!subgroups || isDated(axis)) return {};
+  const ticktext = subgroups.numbers.map((number, each) => `${number}<br>(${subgroups.x[each]})`);
+  const text = `Subgroup (${axis === "index" ? "its last sample" : "time"})`;
+  return { tickvals: subgroups.x, ticktext, title: { text, standoff: scaled(8) } };
+}
+
+/** The figure of a chart's description. The `alarms` of its history give the words for their marks. */
+export function controlChart(chart, alarms, showlegend = true) {
+  const { panels, axis } = chart;
+  const byId = new Map(alarms.map((alarm) => [alarm.id, alarm]));
+  const share = (1 - PANEL_GAP * (panels.length - 1)) / panels.reduce((sum, { height }) => sum + height, 0);
+  const [data, annotations, axes, named] = [[], [], {}, new Set()];
+  let top = 1;
+  panels.forEach((panel, number) => {
+    const suffix = number ? number + 1 : "";
+    const domain = [Math.max(top - share * panel.height, 0), top];
+    top = domain[0] - PANEL_GAP;
+    const look = { domain, range: panel.range, fixedrange: true, showgrid: !panel.lines.length };
+    axes[`yaxis${suffix}`] = axisOf(panel.label, look);
+    for (const trace of panelTraces(panel, chart, byId)) {
+      data.push({ showlegend: !named.has(trace.name), ...trace, yaxis: `y${suffix}` });
+      named.add(trace.name);
+    }
+    annotations.push(...panel.labels.map((label) => labelOf(label, axis, `y${suffix}`)));
+    const corner = { xref: "paper", x: 1, xanchor: "right", yref: "paper", y: domain[1], yanchor: "top" };
+    if (panel.note) annotations.push({ text: plain(panel.note), showarrow: false, ...corner });
+  });
+  for (const { x, label } of chart.dividers) {
+    const above = { xanchor: "left", yref: "paper", y: 1, yanchor: "bottom", showarrow: false };
+    annotations.push({ text: plain(label), x: coordinate(x, axis), font: { color: colour("ink") }, ...above });
+  }
+  const labels = panels.flatMap((panel) => panel.labels).filter(({ kind }) => kind === "margin");
+  const widest = Math.max(0, ...labels.map(({ text }) => text.length));
+  const heading = chart.dividers.length ? 18 : 0;
+  const anchor = `y${panels.length > 1 ? panels.length : ""}`;
   return {
-    data: [...data, ...(below?.data ?? [])].filter((trace) => trace?.x.length),
+    data,
     layout: {
-      showlegend: true,
+      showlegend,
       hovermode: "closest",
-      xaxis: timeAxis(history, { anchor: below ? "y2" : "y" }),
-      yaxis: valueAxis(unit, { domain: [below ? 0.4 : 0, 1] }),
-      ...(below && { yaxis2: below.yaxis2 }),
-      shapes: [...shading(history), ...(below?.shapes ?? [])],
+      margin: { l: scaled(48), r: scaled(12 + 7.5 * widest), t: scaled((showlegend ? 30 : 12) + heading) },
+      legend: { y: 1, yref: "container", yanchor: "top" },
+      xaxis: timeAxis({ axis, x: chart.range ?? [] }, { anchor, showgrid: false, ...subgroupTicks(chart) }),
+      ...axes,
+      annotations,
+      shapes: backdrop(chart),
     },
   };
 }

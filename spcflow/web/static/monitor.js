@@ -9,7 +9,7 @@ import { alarmBadge, badge, details, el, fault } from "./dom.js";
 import { change, counted, figure, levelOf, moment, onset, reading, when, whole, whyStale } from "./format.js";
 import { linkOf, refreshNow, setParameters, update } from "./live.js";
 import { draw } from "./plot.js";
-import { backToLive, boundOfShown, extentOf, historyQuery, rangeTools } from "./range.js";
+import { backToLive, boundOfShown, extentOf, historyQuery, rangeTools, showsBaseline } from "./range.js";
 
 const RECENT_ALARMS = 8;
 const IN_A_CLUSTER = "A cluster keeps no samples to draw. 'spcflow audit' has this monitor's design.";
@@ -97,7 +97,11 @@ function notices(monitor) {
   ];
 }
 
-function caption({ samples, x }, isFixed) {
+function caption({ samples, x }, isFixed, isBaseline) {
+  if (isBaseline)
+    return samples
+      ? `Phase I: the baseline's ${counted(samples, "sample")}, against the limits that came from them.`
+      : "This monitor has no design from a baseline.";
   const thinned = x.length < samples ? ", thinned to their extremes and signals" : "";
   return [
     samples ? `${counted(samples, "sample")}${thinned}. ` : "No samples in this range. ",
@@ -174,12 +178,14 @@ function zoomable(node) {
     const [from, to] = ends.map((end) => boundOfShown(end, axis));
     setParameters({ from, to });
   }
-  return async (history, { design, unit }) => {
-    const content = JSON.stringify([history, design?.limit, node.clientWidth, node.clientHeight]);
+  return async (history, isZoomable) => {
+    if (!isHeld) node.style.setProperty("--panels", history.chart.panels.length);
+    const content = JSON.stringify([history, node.clientWidth, node.clientHeight]);
     if (isHeld || content === drawn || !node.isConnected) return; // Redrawing would break a drag or a hover.
     const isFirst = !drawn;
     [axis, drawn] = [history.axis, content];
-    await draw(node, controlChart(history, history.samples ? design : null, unit), { doubleClick: false });
+    const { data, layout } = controlChart(history.chart, history.alarms);
+    await draw(node, { data, layout: { ...layout, dragmode: isZoomable && "zoom" } }, { doubleClick: false });
     if (isFirst) node.on("plotly_relayout", zoom).on("plotly_doubleclick", backToLive);
   };
 }
@@ -205,12 +211,13 @@ export function monitorPage(root, { name }) {
       get("alarms", { monitor: name, limit: RECENT_ALARMS }),
       loadPlotly(),
     ]);
-    update(title, heading(monitor, history));
+    const isBaseline = showsBaseline(parameters);
+    update(title, heading(monitor, !isBaseline && history));
     update(notes, notices(monitor));
-    update(legend, caption(history, parameters.from || parameters.to));
+    update(legend, caption(history, parameters.from || parameters.to, isBaseline));
     update(design, designPanel(monitor, cluster));
     update(alarms, alarmPanel(name, recent));
     showRange(history, parameters);
-    await chart(history, monitor);
+    await chart(history, !isBaseline);
   };
 }

@@ -77,5 +77,6 @@ export function draw(node, { data, layout }, config = {}) {
   };
   // Plotly's own buttons stay off: one of them uploads the figure to its maker.
   const quiet = { displayModeBar: false, showSendToCloud: false, showTips: false, doubleClick: "reset" };
-  return Plotly.react(node, data, { ...common, ...layout }, { ...quiet, ...config });
+  const merged = Object.fromEntries(["margin", "legend"].map((key) => [key, { ...common[key], ...layout[key] }]));
+  return Plotly.react(node, data, { ...common, ...layout, ...merged }, { ...quiet, ...config });
 }

@@ -30,10 +30,13 @@ export function boundOfShown(shown, axis) {
 export function historyQuery({ from, to, range }, { time }) {
   if (from || to) return { from, to };
   if (range === "All") return {};
+  if (range === "Baseline") return { baseline: true, last: 1 };
   if (!(range in HOURS) || typeof time !== "string") return { last: COUNTS[range] ?? LATEST };
   const axis = time.endsWith("+00:00") ? "utc" : "local";
   return { from: bound(Date.parse(axis === "utc" ? time : `${time}Z`) - 3.6e6 * HOURS[range], axis) };
 }
+
+export const showsBaseline = ({ from, to, range }) => !from && !to && range === "Baseline";
 
 /** Exactly the samples of a history. */
 export function extentOf({ x, axis }) {
@@ -61,14 +64,15 @@ export function rangeTools() {
   buttons.addEventListener("click", () => (isEdited = false));
 
   function show(history, { from, to, range = "Latest" }) {
-    if (history.x.length) axis = history.axis;
-    const labels = ["Latest", ...Object.keys(isDated(axis) ? HOURS : COUNTS), "All"];
+    const isBaseline = showsBaseline({ from, to, range }); // It may come from another file.
+    if (history.x.length && !isBaseline) axis = history.axis;
+    const labels = ["Latest", ...Object.keys(isDated(axis) ? HOURS : COUNTS), "All", "Baseline"];
     update(
       buttons,
       labels.map((label) => choice(label, !from && !to && label === range, { ...LIVE, range: label })),
     );
-    form.hidden = !axis;
-    if (isEdited || !history.x.length || inputs.includes(document.activeElement)) return;
+    form.hidden = !axis || isBaseline;
+    if (form.hidden || isEdited || !history.x.length || inputs.includes(document.activeElement)) return;
     [history.x[0], history.x.at(-1)].forEach((x, end) => {
       const value = isDated(axis) ? coordinate(x, axis).slice(0, 19) : x;
       Object.assign(

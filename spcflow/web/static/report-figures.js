@@ -1,6 +1,5 @@
 // The figures that only the report has.
 
-import { valueAxis, valueTrace } from "./control-chart.js";
 import { el } from "./dom.js";
 import { coordinate, figure } from "./format.js";
 import { axisOf, colour, draw, level, stroke, timeAxis } from "./plot.js";
@@ -93,7 +92,7 @@ export function individualsChart(history, { limits }, unit) {
   const y = history.value.map((value, row) => (isBeyond(value, row) ? value : null));
   return {
     data: [
-      { ...valueTrace(history, x), line: stroke("soft", 0.8) },
+      { x, y: history.value, mode: "lines", line: stroke("soft", 0.8) },
       {
         x,
         y,
@@ -103,7 +102,7 @@ export function individualsChart(history, { limits }, unit) {
     ],
     layout: {
       xaxis: timeAxis(history),
-      yaxis: valueAxis(unit),
+      yaxis: axisOf(unit || "Value"),
       shapes: limits.map((each) => level(each, "y", stroke("ink", 1.2, "dash"))),
     },
   };

@@ -81,8 +81,14 @@ function curvePart({ curve }) {
 const capabilityPart = ({ design, unit }) =>
   design.capability && part("Capability", capabilityTable(design.capability, unit));
 
+function chartFigure(caption, chart, alarms = []) {
+  const made = figureOf("chart", caption, () => controlChart(chart, alarms));
+  made.style.setProperty("--panels", chart.panels.length);
+  return made;
+}
+
 export function section(monitor, recorded) {
-  const { design, history, unit } = monitor;
+  const { design, history, phase_one: phaseOne } = monitor;
   const thinned = history.x.length < history.samples ? ", thinned to their extremes and signals" : "";
   const caption = `${counted(history.samples, "sample")}${thinned}`;
   return el(
@@ -93,7 +99,8 @@ export function section(monitor, recorded) {
     monitor.error && fault("failed", monitor.error),
     monitor.warning && fault("warning", monitor.warning),
     design && designFacts(design, { dated: recorded }),
-    history.samples && figureOf("chart", caption, () => controlChart(history, design, unit)),
+    history.samples && chartFigure(caption, history.chart, history.alarms),
+    phaseOne && chartFigure("Phase I: the baseline, against the limits that came from it", phaseOne),
     alarmsPart(monitor, recorded),
     design && [
       diagnosticsPart(monitor),

@@ -25,7 +25,7 @@ report.monitors.forEach((monitor, number) => (monitor.id = `monitor-${number + 1
 const sections = report.monitors
   .filter((monitor) => monitor.history)
   .map((monitor) => section(monitor, report.recorded));
-document.querySelector("main").replaceChildren(heading(report), summary(report.monitors), ...sections);
+document.querySelector("main").replaceChildren(heading(report), summary(report.monitors, report.summary), ...sections);
 
 addEventListener("resize", repaint);
 addEventListener("beforeprint", () => {
