@@ -13,13 +13,13 @@ from spcflow.cli.designing import (
     RUN_HEADERS,
     Document,
     MonitorSelection,
-    activity,
     monitor_option,
     run_cells,
     say,
     show_table,
 )
 from spcflow.cli.drawing import Table, as_page, as_text
+from spcflow.cli.progress import activity
 from spcflow.design.analysis.plots import Plot, plots_of, size_label
 from spcflow.design.analysis.profile import Profile
 from spcflow.design.pipeline import DesignContext, design_with_advice

@@ -49,8 +49,10 @@ def _axis(
 Table = tuple[str, Sequence[str], Sequence[Sequence[str]]]
 """A caption, headers and rows."""
 
+# A plot takes its width while it is still the only one, so the grid must keep its empty columns.
 STYLE = """body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
-section { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(28rem, 100%), 1fr)); gap: 1rem }
+section { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr)) }
+section { gap: 1rem } section > * { min-width: 0 }
 table { border-collapse: collapse; align-self: start } caption { font-weight: 600; text-align: left }
 th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #ddd }"""
 

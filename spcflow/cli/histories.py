@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import click
 
-from spcflow.cli.designing import activity
+from spcflow.cli.progress import activity
 from spcflow.cli.recordings import data_option, recorded
 from spcflow.core.errors import DataError, InputError, SpecError
 from spcflow.core.extras import require

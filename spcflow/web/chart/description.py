@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -22,7 +22,9 @@ REACH = 2.5
 """A sum or a score is drawn out to so many limits, and held at that edge beyond."""
 MOST_SHADED = 40
 MOST_LABELLED_STAGES = 6
-MOST_DIVIDERS = 24
+MOST_DIVIDERS = 100
+HEADING_WIDTH = 0.07
+"""The share of a chart's width that a heading needs."""
 LABEL_GAP = 0.1
 """The share of a panel's height that a label needs."""
 
@@ -84,15 +86,9 @@ class ChartDescription:
         extents |= {(baseline[0], baseline[1])} if baseline else set()
         raised = [alarm for alarm in self._alarms if alarm["type"] == "raised"]
         lasting = sorted(raised, key=lambda alarm: -alarm["weight"])[:MOST_SHADED]
-        label = "Baseline" if len(extents) <= MOST_LABELLED_STAGES else ""
-        spans = [{"kind": "baseline", "x": list(extent), "label": label} for extent in sorted(extents)]
+        spans = [{"kind": "baseline", "x": list(extent)} for extent in sorted(extents)]
         spans += [
-            {
-                "kind": alarm["severity"],
-                "x": [max(alarm["x"], float(x.min())), alarm["end_x"]],
-                "label": "",
-                "alarm": alarm["id"],
-            }
+            {"kind": alarm["severity"], "x": [max(alarm["x"], x.min()), alarm["end_x"]], "alarm": alarm["id"]}
             for alarm in lasting
         ]
         return {
@@ -100,7 +96,7 @@ class ChartDescription:
             "range": _padded(x),
             "spans": spans,
             "baseline_signals": int((self._flagged() & self._in_baseline).sum()),
-            "dividers": list(self._dividers()),
+            "headings": self._headings(start for start, _ in sorted(extents)),
             "severity": raised[0]["severity"] if raised else "warning",
             "subgroups": self._subgroup_ticks(),
         }
@@ -109,10 +105,19 @@ class ChartDescription:
         flags = [where for panel in self._panels for where in panel.flags.values()]
         return np.asarray(np.logical_or.reduce([np.zeros(len(self._x), dtype=bool), *flags]))
 
-    def _dividers(self) -> Iterator[Document]:
-        for row in list(self._stages)[-MOST_DIVIDERS:]:
-            place = float(self._x[max(row - 1, 0) : row + 1].mean())
-            yield {"x": place, "label": self._stages[row], "line": row > 0}
+    def _headings(self, baselines: Iterable[float]) -> list[Document]:
+        """Above the chart: each stage's name at its dividing line, and "Baseline", wherever there is room."""
+        headings: list[Document] = []
+        room = HEADING_WIDTH * float(np.ptp(self._x)) if len(self._x) else 0.0
+        stages = [
+            (float(self._x[max(row - 1, 0) : row + 1].mean()), name, row > 0)
+            for row, name in list(self._stages.items())[::-1][:MOST_DIVIDERS]
+        ]
+        for x, name, line in [*stages, *((x, "Baseline", False) for x in baselines)]:
+            is_free = not any(abs(x - other["x"]) < room for other in headings if other["text"])
+            if is_free or line:
+                headings.append({"x": x, "text": name if is_free else "", "line": line})
+        return sorted(headings, key=lambda heading: heading["x"])
 
     def _subgroup_ticks(self) -> Document | None:
         """Round numbers of subgroups and their places, if they can all be counted from the first sample."""

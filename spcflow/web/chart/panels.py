@@ -181,7 +181,7 @@ def _beyond(plotted: Plotted) -> Bools:
     for sign, line in ((1, plotted.upper), (-1, plotted.lower)):
         if line is not None:
             beyond |= sign * away > sign * (line - np.asarray(plotted.center)) * (1 + _ROUNDING)
-    return np.asarray(beyond)
+    return beyond
 
 
 def _baseline_scores(plan: Plan, points: PastPoints) -> Floats:
@@ -191,7 +191,7 @@ def _baseline_scores(plan: Plan, points: PastPoints) -> Floats:
     down = sides == "lower" or (sides == "both" and verdict.side is not None and verdict.side[0] < 0)
     scores = np.where(down, -verdict.score[0], verdict.score[0])
     scores[: scorer.settles_after] = np.nan
-    return scores
+    return np.asarray(scores)
 
 
 def _from_scores(plan: Plan, scores: Floats) -> Plotted:

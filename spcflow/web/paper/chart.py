@@ -52,7 +52,7 @@ _LABELS: dict[str, dict[str, Any]] = {
     "stage": {"xytext": (0, 1), "ha": "right", "va": "bottom", "color": LIMIT, "fontsize": FONT_SIZE - 2},
     "zone": {"xytext": (-2, 0), "ha": "right", "va": "center", "color": SOFT, "fontsize": FONT_SIZE - 2},
     "rank": {
-        "xytext": (-18, 0),
+        "xytext": (-20, 10),
         "va": "center",
         "bbox": {"facecolor": "white", "edgecolor": INK, "linewidth": 0.6, "pad": 1.5},
         "arrowprops": {"arrowstyle": "-", "linewidth": 0.6},
@@ -91,7 +91,7 @@ def draw_chart(figure: Figure, box: Box, chart: Document, zone: str, legend: boo
     labels = (label["text"] for panel in panels for label in panel["labels"] if label["kind"] == "margin")
     names = {mark["name"] for panel in panels for mark in panel["marks"]}
     columns = max(int(box.width / (0.6 + 0.062 * max(map(len, names), default=0))), 1)
-    above = 0.05 + 0.16 * bool(chart["dividers"]) + 0.17 * legend * (1 + len(names) // columns)
+    above = 0.05 + 0.16 * bool(chart["headings"]) + 0.17 * legend * (1 + len(names) // columns)
     left, right, gap = 0.75, 0.1 + 0.072 * max(map(len, labels), default=0), 0.15
     share = (box.height - above - 0.55 - gap * (len(panels) - 1)) / sum(panel["height"] for panel in panels)
     top = box.top + above
@@ -99,7 +99,7 @@ def draw_chart(figure: Figure, box: Box, chart: Document, zone: str, legend: boo
     for panel in panels:
         height = share * panel["height"]
         axes = Box(box.left + left, top, box.width - left - right, height).axes(figure)
-        _backdrop(axes, chart, at, is_first=not every, is_last=panel is panels[-1])
+        _backdrop(axes, chart, at, is_first=not every)
         _panel(axes, panel, at, SEVERITIES[chart["severity"]])
         across(axes, chart, zone, labelled=panel is panels[-1])
         every.append(axes)
@@ -129,7 +129,7 @@ def _placer(axis: str, zone: str) -> Placer:
         x = np.array(places, dtype=float)
         if axis in ("utc", "local"):
             known = np.isfinite(x)
-            x[known] = dates.date2num([wall_clock(each, axis, zone) for each in x[known].tolist()])
+            x[known] = dates.date2num([wall_clock(each, axis, zone) for each in x[known].tolist()])  # type: ignore[no-untyped-call]
         return x
 
     return at
@@ -140,10 +140,10 @@ def across(axes: Axes, chart: Document, zone: str, labelled: bool) -> None:
     axes.set_xlim(*_placer(axis, zone)(chart["range"]))
     label = {"utc": f"Time ({zone})", "local": "", "counter": "Time", "index": "Sample"}[axis]
     if axis in ("utc", "local"):
-        locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+        locator = dates.AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
         if labelled:
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     elif subgroups:
         ticks = zip(subgroups["numbers"], subgroups["x"], strict=True)
         axes.set_xticks(subgroups["x"], [f"{number}\n({x:.15g})" for number, x in ticks])
@@ -154,23 +154,16 @@ def across(axes: Axes, chart: Document, zone: str, labelled: bool) -> None:
     axes.tick_params(labelbottom=labelled)
 
 
-def _backdrop(axes: Axes, chart: Document, at: Placer, is_first: bool, is_last: bool) -> None:
-    look: dict[str, Any] = {
-        "xycoords": ("data", "axes fraction"),
-        "textcoords": "offset points",
-        "va": "bottom",
-    }
+def _backdrop(axes: Axes, chart: Document, at: Placer, is_first: bool) -> None:
     for span in chart["spans"]:
         start, end = at(span["x"])
         axes.axvspan(start, end, color=WASHES[span["kind"]], linewidth=0)
-        if is_last and span["label"]:
-            axes.annotate(span["label"], (start, 0), (2, 1), color=SOFT, size=FONT_SIZE - 1, **look)
-    for divider in chart["dividers"]:
-        (x,) = at([divider["x"]])
-        if divider["line"]:
+    for heading in chart["headings"]:
+        (x,) = at([heading["x"]])
+        if heading["line"]:
             axes.axvline(x, color=SOFT, linewidth=0.7)
         if is_first:
-            axes.annotate(divider["label"], (x, 1), (1, 2), **look)
+            axes.annotate(heading["text"], (x, 1), (1, 3), ("data", "axes fraction"), "offset points")
 
 
 def _panel(axes: Axes, panel: Document, at: Placer, alarming: str) -> None:

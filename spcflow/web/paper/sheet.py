@@ -41,7 +41,7 @@ class Sheet:
             foot = PAGE_HEIGHT - MARGIN + 0.15
             self._write(MARGIN, foot, _wrapped(self._footer, WIDTH - 1, FONT_SIZE)[0], color=SOFT)
             self._write(MARGIN + WIDTH, foot, str(self._pages), color=SOFT, ha="right")
-            self._pdf.savefig(self.figure)
+            self._pdf.savefig(self.figure)  # type: ignore[no-untyped-call]
             self._begin()
 
     def need(self, height: float) -> None:

@@ -85,24 +85,22 @@ function labelOf({ text, kind, x, y }, axis, yref) {
     stage: { xanchor: "right", yanchor: "bottom", font: { color: colour("limit"), size: scaled(10) } },
     zone: { xanchor: "right", font: { size: scaled(10) } },
     rank: {
-      ...{ showarrow: true, ax: -24, ay: 0, arrowhead: 0, arrowwidth: 1, borderpad: 2 },
+      ...{ showarrow: true, ax: -26, ay: -16, arrowhead: 0, arrowwidth: 1, borderpad: 2 },
       ...{ bgcolor: colour("panel"), bordercolor: colour("ink"), font: { color: colour("ink") } },
     },
   }[kind];
   return { text: plain(text), x: coordinate(x, axis), y, yref, showarrow: false, ...look };
 }
 
-function backdrop({ spans, dividers, axis }) {
+function backdrop({ spans, headings, axis }) {
   const upright = { yref: "paper", y0: 0, y1: 1, layer: "below" };
-  const label = (text, textposition) => ({ text, textposition, font: { color: colour("soft") } });
   return [
-    ...spans.map(({ kind, x, label: text }) => ({
+    ...spans.map(({ kind, x }) => ({
       ...{ type: "rect", ...upright, x0: coordinate(x[0], axis), x1: coordinate(x[1], axis) },
       ...{ fillcolor: colour(kind === "baseline" ? kind : `${kind}-wash`), line: { width: 0 } },
-      label: label(text, "bottom left"),
     })),
-    ...dividers
-      .filter((divider) => divider.line)
+    ...headings
+      .filter((heading) => heading.line)
       .map(({ x }) => coordinate(x, axis))
       .map((x) => ({ type: "line", ...upright, x0: x, x1: x, line: stroke("soft", 1) })),
   ];
@@ -137,13 +135,13 @@ export function controlChart(chart, alarms, showlegend = true) {
     const corner = { xref: "paper", x: 1, xanchor: "right", yref: "paper", y: domain[1], yanchor: "top" };
     if (panel.note) annotations.push({ text: plain(panel.note), showarrow: false, ...corner });
   });
-  for (const { x, label } of chart.dividers) {
+  for (const { x, text } of chart.headings) {
     const above = { xanchor: "left", yref: "paper", y: 1, yanchor: "bottom", showarrow: false };
-    annotations.push({ text: plain(label), x: coordinate(x, axis), font: { color: colour("ink") }, ...above });
+    annotations.push({ text: plain(text), x: coordinate(x, axis), font: { color: colour("ink") }, ...above });
   }
   const labels = panels.flatMap((panel) => panel.labels).filter(({ kind }) => kind === "margin");
   const widest = Math.max(0, ...labels.map(({ text }) => text.length));
-  const heading = chart.dividers.length ? 18 : 0;
+  const heading = chart.headings.length ? 18 : 0;
   const anchor = `y${panels.length > 1 ? panels.length : ""}`;
   return {
     data,
