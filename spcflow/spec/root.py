@@ -1,9 +1,9 @@
 """A whole spec."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
 from spcflow.core.errors import Fault, InputError
 from spcflow.core.event import Event
@@ -16,6 +16,7 @@ from spcflow.spec.cluster import ClusterSpec
 from spcflow.spec.document import Document
 from spcflow.spec.monitor import MonitorSpec
 from spcflow.spec.service import ServiceSpec
+from spcflow.spec.stages import WHOLE_STAGE
 from spcflow.spec.testing import SpecTest
 
 
@@ -39,6 +40,29 @@ class Spec(CausesSpec, ServiceSpec):
     def model_post_init(self, context: Any, /) -> None:
         if context and "document" in context:
             self._document = context["document"]
+
+    @model_validator(mode="after")
+    def _live_stages_are_monitored(self) -> Self:
+        for name, monitor in self.monitors.items():
+            source, baseline = self.sources.get(monitor.source or ""), monitor.baseline
+            if monitor.stages and source and source.live and baseline and baseline.first == WHOLE_STAGE:
+                error = ValueError(
+                    "each stage would be its own baseline to its end, so this live source would never raise "
+                    "an alarm; add a 'baseline', such as {first: 100}"
+                )
+                # Unlike a ValueError, this keeps the fault's place.
+                raise ValidationError.from_exception_data(
+                    "Spec",
+                    [
+                        {
+                            "type": "value_error",
+                            "loc": ("monitors", name, "stages"),
+                            "input": None,
+                            "ctx": {"error": error},
+                        }
+                    ],
+                )
+        return self
 
     @property
     def path(self) -> Path | None:
