@@ -136,7 +136,7 @@ def _replay(spec: Spec, folder: Path, patterns: Sequence[str]) -> None:
     silent = spec.model_copy(update={"monitors": monitors, "sinks": {}, "retention": FOR_EVER})
     with (
         logging_to_stderr(logging.WARNING, as_json=False),
-        open_daemon(silent, folder, Observer(), Controls()) as daemon,
+        open_daemon(silent, folder, Observer(), Controls(), inline=True) as daemon,
     ):
         errors = daemon.run().errors
     if errors:

@@ -4,7 +4,7 @@ A scorer with neither of these classes is drawn from its scores, in the data's u
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -44,5 +44,5 @@ class Composite(ABC):
     """A scorer that is made of others."""
 
     @abstractmethod
-    def parts(self, limit: float) -> Sequence[tuple[Scorer, float]]:
-        """Each of them with its own limit, when the whole has this one."""
+    def parts(self, limit: float) -> Mapping[str, tuple[Scorer, float]]:
+        """Each of them by name, with its own limit, when the whole has this one."""

@@ -119,8 +119,8 @@ class CombinedScorer(Scorer, Composite):
         """The member that gives each point's side and reason, from `shares[member, lanes, time]`."""
         return np.asarray(shares.argmax(axis=0))
 
-    def parts(self, limit: float) -> list[tuple[Scorer, float]]:
-        return [(member.scorer, member.limit * (1.0 if member.kept else limit)) for member in self.members]
+    def parts(self, limit: float) -> dict[str, tuple[Scorer, float]]:
+        return {each.name: (each.scorer, each.limit * (1.0 if each.kept else limit)) for each in self.members}
 
     def watching(self, reason: int) -> Watched:
         number = self._owners[reason]

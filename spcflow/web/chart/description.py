@@ -5,14 +5,15 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from spcflow.core.arrays import Bools, Floats, Ints
 from spcflow.runtime.store.reader import Document, History
+from spcflow.web.chart.labels import labels_of
+from spcflow.web.chart.marks import Marks
 from spcflow.web.chart.panels import Panel, Panels
 from spcflow.web.chart.periods import LimitChanges
 from spcflow.web.thinning import thin_rows, trimmed
@@ -21,12 +22,9 @@ MEASURED = "Measured"
 REACH = 2.5
 """A sum or a score is drawn out to so many limits, and held at that edge beyond."""
 MOST_SHADED = 40
-MOST_LABELLED_STAGES = 6
 MOST_DIVIDERS = 100
 HEADING_WIDTH = 0.07
 """The share of a chart's width that a heading needs."""
-LABEL_GAP = 0.1
-"""The share of a panel's height that a label needs."""
 
 _CAUSES = {"design": "New limits", "accept": "New level"}
 _KINDS = {"UCL": "limit", "LCL": "limit", "CL": "center", "UWL": "warning", "LWL": "warning"}
@@ -56,12 +54,14 @@ class ChartDescription:
         for rows in self._found.baselines:
             self._in_baseline[rows] = True
         later = list(self._found.beginnings.items())[1:]
-        self._refits = np.array([row for row, cause in later if cause == "refit"], dtype=np.int64)
+        refits = np.array([row for row, cause in later if cause == "refit"], dtype=np.int64)
         named = {row: _CAUSES[cause] for row, cause in later if cause in _CAUSES} | changes.stage_names(
             history
         )
+        named |= dict.fromkeys(self._found.unknown, "Its limits could not be drawn")
         self._stages = dict(sorted(named.items())) if len(x) else {}
         self._panels = self._with_measurements(list(self._found.by_title.values()))
+        self._marks = Marks(self._panels, x, history.index, self._in_baseline, refits, alarms)
 
     def _with_measurements(self, panels: list[Panel]) -> list[Panel]:
         """Every sample is on some panel, and specification limits are only ever held against samples."""
@@ -134,43 +134,36 @@ class ChartDescription:
     def _panel(self, panel: Panel, points: int, unit: str) -> Document:
         x, flagged = self._x, np.logical_or.reduce([panel.set_aside, *panel.flags.values()])
         rows = np.arange(len(x)) if panel.of_samples else np.flatnonzero(np.isfinite(panel.values))
-        rows = rows[
-            thin_rows([panel.values[rows]], flagged[rows], points // 2 if panel.has_memory else points)
-        ]
-        lines = {name: line for name, line in panel.lines.items() if np.isfinite(line[rows]).any()}
-        values = _held(panel, lines)
+        rows = rows[thin_rows([panel.values[rows]], flagged[rows], points // (2 if panel.has_memory else 1))]
+        lines = {name: line[rows] for name, line in panel.lines.items() if np.isfinite(line[rows]).any()}
+        values, tolerance = _held(panel), self._tolerance if panel.of_samples else {}
         band = self._band(rows) if panel.title == MEASURED and not self._found.shown.any() else None
-        heights = [values[rows], *(line[rows] for line in lines.values())]
-        heights += [np.array(band["y"], dtype=float)] if band else []
+        heights = [values[rows], *lines.values(), np.array(band["y"] if band else [], dtype=float)]
         low, high = _extent(np.concatenate(heights))
-        far = []
-        for name, limit in self._tolerance.items() if panel.of_samples else ():
-            # A distant limit would flatten the measurements.
-            if 2 * low - high <= limit <= 2 * high - low:
-                lines[name] = np.broadcast_to(limit, x.shape)
-            else:
-                far.append(f"{name} {limit:.12g}")
-        low, high = _extent(
-            np.array([low, high, *(lines[name][0] for name in self._tolerance if name in lines)])
-        )
-        margin = 0.1 * (high - low) or 0.1 * abs(high) or 1.0
-        like = np.array([low, high]) / 100
+        # A distant specification limit would flatten the measurements.
+        near = {name: limit for name, limit in tolerance.items() if 2 * low - high <= limit <= 2 * high - low}
+        lines |= {name: np.full(len(rows), limit) for name, limit in near.items()}
+        low, high = _extent(np.array([low, high, *near.values()]))
+        margin = 0.08 * (high - low) or 0.1 * abs(high) or 1.0
+        extent, like = [low - margin, high + margin], _fineness(values[rows], high - low)
+        stages = np.unique(np.searchsorted(rows, list(self._stages))).tolist()
         return {
             "name": panel.title,
             "label": _axis_label(panel, unit),
             "height": 2 if panel.has_memory else 3,
-            "range": [low - margin, high + margin],
+            "range": extent,
             "x": x[rows].tolist(),
             "y": trimmed(values[rows], like),
-            **({"actual": trimmed(panel.values[rows], like)} if values is not panel.values else {}),
+            **({} if values is panel.values else {"actual": trimmed(panel.values[rows], like)}),
             "band": band,
             "lines": [
-                {"name": name, "kind": _KINDS.get(name, "zone"), **_steps(x[rows], line[rows], like)}
+                {"name": name, "kind": _KINDS.get(name, "zone"), **_steps(x[rows], line, like)}
                 for name, line in lines.items()
             ],
-            "marks": [mark for mark in self._marks(panel, values, rows, like) if mark["x"]],
-            "labels": [*self._labels(lines, rows, high - low + 2 * margin), *_zone_letters(x, lines, rows)],
-            "note": f"Off the scale: {', '.join(far)}" if far else "",
+            "marks": self._marks.of(panel, values, rows, like),
+            "labels": list(
+                labels_of(x[rows], lines, [s for s in stages if 0 < s < len(rows)], tolerance, extent)
+            ),
         }
 
     def _band(self, rows: Ints) -> Document | None:
@@ -186,93 +179,6 @@ class ChartDescription:
             y += [history.upper[part], history.lower[part][::-1], np.array([np.nan])]
         return {"x": x, "y": trimmed(np.concatenate(y), history.value[rows])} if x else None
 
-    def _marks(self, panel: Panel, values: Floats, rows: Ints, like: Floats) -> Iterator[Document]:
-        def mark(name: str, kind: str, at: Ints, heights: Floats = values, label: str = "") -> Document:
-            down = values[at] < panel.lines["CL"][at] if label else np.zeros(len(at), dtype=bool)
-            where = {"x": self._x[at].tolist(), "y": trimmed(heights[at], like), "down": down.tolist()}
-            return {"name": name, "kind": kind, "label": label, **where}
-
-        def among(where: Bools) -> Ints:
-            return rows[where[rows] & np.isfinite(values[rows])]
-
-        yield mark("Set aside", "set_aside", among(panel.set_aside))
-        for (label, words), where in panel.flags.items():
-            names = [f"{label}: {words}"] * 2 if label else ["Beyond the limits in the baseline", "Signal"]
-            yield mark(names[0], "baseline_signal", among(where & self._in_baseline), label=label)
-            yield mark(names[1], "signal", among(where & ~self._in_baseline), label=label)
-        if line := next((name for name in ("UCL", "LCL") if name in panel.lines), None):
-            refits = self._refits
-            yield mark("Refit", "refit", refits[np.isfinite(panel.lines[line][refits])], panel.lines[line])
-        yield from self._alarm_marks(panel, values, like)
-
-    def _alarm_marks(self, panel: Panel, values: Floats, like: Floats) -> Iterator[Document]:
-        known = np.flatnonzero(np.isfinite(values))
-        known = known[np.argsort(self._x[known], kind="stable")]
-        own = [alarm for alarm in self._alarms if self._home(alarm) is panel and len(known)]
-        for name, kind, key, chosen in (
-            ("Change began", "onset", "since_x", [alarm for alarm in own if alarm["since_x"] is not None]),
-            ("Alarm", "alarm", "x", [alarm for alarm in own if alarm["type"] == "raised"]),
-            ("Stale", "stale", "x", [alarm for alarm in own if alarm["type"] == "stale"]),
-        ):
-            chosen = [alarm for alarm in chosen if alarm[key] >= self._x.min() - 1e-6]
-            places = np.array([alarm[key] for alarm in chosen], dtype=float)
-            after = np.searchsorted(self._x[known], places + (1e-6 if kind == "stale" else -1e-6))
-            at = known[(after - (kind == "stale")).clip(0, len(known) - 1)]
-            if kind == "alarm":
-                # Samples of one subgroup may share a time.
-                at = np.array(
-                    [self._row_of(alarm, row, values) for alarm, row in zip(chosen, at, strict=True)], int
-                )
-            yield {
-                "name": name,
-                "kind": kind,
-                "label": "",
-                "x": (places if kind == "stale" else self._x[at]).tolist(),
-                "y": trimmed(values[at], like),
-                "alarms": [alarm["id"] for alarm in chosen],
-                "down": [alarm.get("direction") == "down" for alarm in chosen],
-            }
-
-    def _row_of(self, alarm: Document, near: int, values: Floats) -> int:
-        row = int(near + alarm["index"] - self._history.index[near])
-        is_own = 0 <= row < len(values) and self._history.index[row] == alarm["index"]
-        return row if is_own and np.isfinite(values[row]) else near
-
-    def _home(self, alarm: Document) -> Panel:
-        """The panel on which an alarm is marked: the first with its signal, unless that is a sum or score."""
-        row = min(int(np.searchsorted(self._x, alarm["x"] + 1e-6)) - 1, len(self._x) - 1)
-        row = self._row_of(alarm, max(row, 0), self._x)
-        signalling = (
-            panel
-            for panel in self._panels
-            if alarm["signals"] and panel.kind != "error" and not panel.has_memory
-            if any(where[row] for where in panel.flags.values())
-        )
-        return next(signalling, self._panels[0])
-
-    def _labels(self, lines: dict[str, Floats], rows: Ints, height: float) -> Iterator[Document]:
-        """Each line's last value, in the margin; and where there are few stages, at the end of each."""
-        starts = [row for row in self._stages if row]
-        edges = [0, *starts, len(self._x)] if len(starts) < MOST_LABELLED_STAGES else [0, len(self._x)]
-        parts = [part for start, end in pairwise(edges) if len(part := rows[(rows >= start) & (rows < end)])]
-        for part in parts:
-            is_last, last = part is parts[-1], {}
-            for name, line in lines.items():
-                wanted = _KINDS.get(name) in ("limit", "center") or (is_last and name in _KINDS)
-                if wanted and len(known := part[np.isfinite(line[part])]):
-                    last[name] = float(line[known[-1]])
-            decimals = _decimals([value for name, value in last.items() if _KINDS[name] != "specification"])
-            place = None if is_last else float(self._x[part[-1]])
-            heights = _spread(sorted(last.values()), LABEL_GAP * height if is_last else 0.0)
-            for (name, value), y in zip(sorted(last.items(), key=lambda item: item[1]), heights, strict=True):
-                number = f"{value:.12g}" if name in self._tolerance else _number(value, decimals)
-                yield {
-                    "text": f"{name} {number}",
-                    "kind": "margin" if is_last else "stage",
-                    "x": place,
-                    "y": y,
-                }
-
 
 def _axis_label(panel: Panel, unit: str) -> str:
     if panel.title == MEASURED:
@@ -281,17 +187,20 @@ def _axis_label(panel: Panel, unit: str) -> str:
     return f"{panel.title} ({unit})" if unit and has_unit and "," not in panel.title else panel.title
 
 
-def _held(panel: Panel, lines: dict[str, Floats]) -> Floats:
-    if not panel.has_memory or panel.kind == "level" or "CL" not in lines:
+def _held(panel: Panel) -> Floats:
+    """A sum or a score may run far past its limits, which would then be too close together to read."""
+    if not panel.has_memory or panel.kind not in ("error", "score"):
         return panel.values
-    center = lines["CL"]
-    reach = REACH * max(np.nanmax(np.abs(lines[name] - center)) for name in ("UCL", "LCL") if name in lines)
-    beyond = np.abs(panel.values - center) > reach
-    return (
-        np.where(beyond, panel.values.clip(center - reach, center + reach), panel.values)
-        if beyond.any()
-        else (panel.values)
-    )
+    limits = np.abs(np.concatenate([panel.lines[name] for name in ("UCL", "LCL") if name in panel.lines]))
+    reach = REACH * np.nanmax(limits, initial=0.0) or np.inf
+    return panel.values.clip(-reach, reach) if (np.abs(panel.values) > reach).any() else panel.values
+
+
+def _fineness(values: Floats, height: float) -> Floats:
+    """Two numbers as far apart as the least change worth drawing, which one wild value must not decide."""
+    steps = np.abs(np.diff(values))
+    steps = steps[steps > 0]
+    return np.array([0.0, min(height / 100, np.median(steps) if len(steps) else np.inf)])
 
 
 def _padded(x: Floats) -> list[float] | None:
@@ -315,33 +224,3 @@ def _steps(x: Floats, line: Floats, like: Floats) -> Document:
         "x": [edge for pair in pairwise(edges) for edge in pair],
         "y": [y[row] for row in (0, *changes) for _ in range(2)],
     }
-
-
-def _decimals(values: Sequence[float]) -> int:
-    """Enough for four digits of the distance from the centre line to a limit."""
-    width = (max(values) - min(values)) / max(len(values) - 1, 1) if values else 0.0
-    return 3 - math.floor(math.log10(width)) if width else 4
-
-
-def _number(value: float, decimals: int) -> str:
-    if value == 0 or decimals > 9 or abs(value) >= 1e12:
-        return f"{value:.6g}"
-    return f"{value:.{max(decimals, 0)}f}".replace("-", "\N{MINUS SIGN}")
-
-
-def _spread(heights: list[float], gap: float) -> list[float]:
-    """Rising heights, moved apart to at least `gap` and kept about their middle."""
-    moved = heights[:1]
-    for height in heights[1:]:
-        moved.append(max(height, moved[-1] + gap))
-    lift = (moved[-1] - heights[-1]) / 2 if heights else 0.0
-    return [height - lift for height in moved]
-
-
-def _zone_letters(x: Floats, lines: dict[str, Floats], rows: Ints) -> Iterator[Document]:
-    for side in "UL":
-        names = [f"{side}CL", f"{side}A", f"{side}B", "CL"]
-        if all(name in lines for name in names) and len(known := rows[np.isfinite(lines[names[1]][rows])]):
-            for letter, edges in zip("ABC", pairwise(names), strict=True):
-                y = float(np.mean([lines[name][known[0]] for name in edges]))
-                yield {"text": letter, "kind": "zone", "x": float(x[known[0]]), "y": y}

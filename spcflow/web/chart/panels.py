@@ -12,6 +12,7 @@ from spcflow.core.chart import Scorer
 from spcflow.core.plotting import Composite, Plottable, Plotted
 from spcflow.core.structure import Linear
 from spcflow.design.plan import Plan
+from spcflow.runtime.logs import log
 from spcflow.runtime.store.reader import History
 from spcflow.web.chart import points as past
 from spcflow.web.chart.periods import LimitChanges, Period
@@ -48,6 +49,8 @@ class Panels:
         self.baselines: list[Ints] = []
         self.beginnings: dict[int, str] = {}
         """The cause of each period, by its first row or that of its baseline."""
+        self.unknown: list[int] = []
+        """The first rows of periods whose design could not be used."""
         self.set_aside = np.zeros(length, dtype=bool)
         self.shown = np.zeros(length, dtype=bool)
         """The samples whose level can be read from some panel."""
@@ -55,11 +58,18 @@ class Panels:
         """The samples that are part of some point."""
         self.subgroup_ends = np.zeros(length, dtype=bool)
         for period, before, window in changes.placed(history):
-            first = self._add_baseline(period, before)
-            if window.stop > window.start:
-                self._add(period, past.monitored_points(period, history, window), monitored=True)
-            elif first is None:
-                continue
+            try:
+                self._add_period(period, before, window)
+            except Exception:
+                # A design's plugin may be faulty, or no longer installed. Its samples are still drawn.
+                log.debug("a design's limits could not be drawn", exc_info=True)
+                self.unknown.append(min(window.start, length - 1))
+
+    def _add_period(self, period: Period, before: slice, window: slice) -> None:
+        first = self._add_baseline(period, before)
+        if window.stop > window.start:
+            self._add(period, past.monitored_points(period, self._history, window), monitored=True)
+        if first is not None or window.stop > window.start:
             self.beginnings[window.start if first is None else first] = period.cause
 
     def _add_baseline(self, period: Period, window: slice) -> int | None:
@@ -81,7 +91,9 @@ class Panels:
         self.charted[points.sample_rows[points.sample_rows != ELSEWHERE]] = True
         self.subgroup_ends[points.rows[points.rows != ELSEWHERE]] = (plan.sampling.subgroup or 1) > 1
         signal = self._history.signal[points.rows] if monitored else None
-        parts = scorer.parts(plan.limit) if isinstance(scorer, Composite) else [(scorer, plan.limit)]
+        parts = (
+            [*scorer.parts(plan.limit).values()] if isinstance(scorer, Composite) else [(scorer, plan.limit)]
+        )
         drawn = [
             (part, limit, plotted)
             for part, limit in parts
@@ -144,7 +156,7 @@ class Panels:
         panel.values[rows] = in_units(plotted.values)
         # A limit is left out where the monitor did not apply it, as to a moving range across a long gap.
         unjudged = np.zeros(len(rows), dtype=bool) if signal is None else (_beyond(plotted) & ~signal)[kept]
-        between = np.arange(rows[0], rows[-1] + 1)
+        between = np.arange(rows[0], min(rows[-1] + plan.hold, len(history.index)))
         latest = np.searchsorted(rows, between, "right") - 1
         lines = {"UCL": plotted.upper, "CL": plotted.center, "LCL": plotted.lower, **plotted.guides}
         for name, line in lines.items():
@@ -199,7 +211,7 @@ def _from_scores(plan: Plan, scores: Floats) -> Plotted:
     scorer, process, name = plan.scorer, plan.setting.process, plan.chart.name
     if scorer.judges_every > 1:
         scores = np.where(scores == 0, np.nan, scores)
-    title = name.upper() if len(name) <= len("cusum") else name.replace("_", " ").capitalize()
+    title = name.upper() if len(name) <= len("ewmast") else name.replace("_", " ").capitalize()
     limits, sides = scorer.limits(plan.limit), plan.chart.watched_sides()
     narrows = isinstance(scorer.structure, Linear) and scorer.structure.startup
     if limits is not None and not (narrows or process.discrete or isinstance(scorer, Composite)):

@@ -93,10 +93,10 @@ def _row_after(history: History, index: int, time: str | float | None) -> int:
     if time is None:
         later[: history.last_count().start] = False
     else:
-        since = history.time - (read_time(time, UTC) if isinstance(time, str) else time)
-        if len(own := np.flatnonzero((history.index == index) & (np.abs(since) <= _INSTANT))):
-            return int(own[-1]) + 1
-        later = np.where(np.abs(since) > _INSTANT, since > 0, later)
+        moment, own = read_time(time, UTC) if isinstance(time, str) else time, history.index == index
+        if len(rows := np.flatnonzero(own)[np.abs(history.time[own] - moment) <= _INSTANT]):
+            return int(rows[-1]) + 1
+        later = np.where(np.abs(history.time - moment) > _INSTANT, history.time > moment, later)
     return int(np.flatnonzero(~later).max(initial=-1)) + 1
 
 

@@ -49,7 +49,14 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 _LABELS: dict[str, dict[str, Any]] = {
     "margin": {"xytext": (3, 0), "va": "center", "xycoords": ("axes fraction", "data")},
-    "stage": {"xytext": (0, 1), "ha": "right", "va": "bottom", "color": LIMIT, "fontsize": FONT_SIZE - 2},
+    "stage": {
+        "xytext": (0, 2),
+        "ha": "right",
+        "va": "bottom",
+        "color": LIMIT,
+        "fontsize": FONT_SIZE - 2,
+        "bbox": {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.5},
+    },
     "zone": {"xytext": (-2, 0), "ha": "right", "va": "center", "color": SOFT, "fontsize": FONT_SIZE - 2},
     "rank": {
         "xytext": (-20, 10),
@@ -185,22 +192,18 @@ def _panel(axes: Axes, panel: Document, at: Placer, alarming: str) -> None:
         point = 1 if label["x"] is None else at([label["x"]])[0], label["y"]
         look = _LABELS[label["kind"]]
         axes.annotate(label["text"], point, textcoords="offset points", annotation_clip=False, **look)
-    if panel["note"]:
-        axes.text(1, 1, panel["note"], transform=axes.transAxes, ha="right", va="top", color=SOFT)
     axes.set(ylim=panel["range"], ylabel=panel["label"])
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
 def _mark(axes: Axes, mark: Document, x: Floats, y: Floats, look: dict[str, Any]) -> None:
-    is_crowded, down = len(x) > CROWDED, np.array(mark["down"], dtype=bool)
+    is_crowded, down = len(x) > CROWDED, np.array(mark.get("down", [False] * len(x)))
     look |= {"markersize": look["markersize"] * (0.6 if is_crowded else 1), "linestyle": "", "clip_on": False}
     turned = down & (mark["kind"] == "alarm")
     for chosen, marker in ((turned, "v"), (~turned, look["marker"])):
         if chosen.any():
             look["marker"] = marker
             axes.plot(x[chosen], y[chosen], label=mark["name"], **look)
-    for point, below in (
-        zip(zip(x, y, strict=True), down, strict=True) if mark["label"] and not is_crowded else ()
-    ):
-        beside: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "center"}
-        axes.annotate(mark["label"], point, (0, -10 if below else 9), color=look["color"], **beside)
+    beside: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "center"}
+    for each, label in enumerate(() if is_crowded else mark.get("labels", ())):
+        axes.annotate(label, (x[each], y[each]), (0, -10 if down[each] else 9), color=look["color"], **beside)

@@ -36,8 +36,8 @@ function markTrace(mark, { severity, axis }, alarms) {
   const own = (mark.alarms ?? []).map((id) => alarms.get(id)).filter((alarm) => alarm);
   return {
     name: plain(mark.name),
-    mode: mark.label && !isCrowded ? "markers+text" : "markers",
-    text: mark.label && plain(mark.label),
+    mode: mark.labels && !isCrowded ? "markers+text" : "markers",
+    text: mark.labels?.map(plain),
     textposition: mark.down?.map((down) => (down ? "bottom center" : "top center")),
     textfont: { color: colour(tint), size: scaled(11) },
     marker: {
@@ -82,7 +82,10 @@ function panelTraces(panel, chart, alarms) {
 function labelOf({ text, kind, x, y }, axis, yref) {
   const look = {
     margin: { xref: "paper", x: 1, xanchor: "left", font: { color: colour("ink") } },
-    stage: { xanchor: "right", yanchor: "bottom", font: { color: colour("limit"), size: scaled(10) } },
+    stage: {
+      ...{ xanchor: "right", yanchor: "bottom", bgcolor: colour("panel"), opacity: 0.9, borderpad: 0 },
+      font: { color: colour("limit"), size: scaled(10) },
+    },
     zone: { xanchor: "right", font: { size: scaled(10) } },
     rank: {
       ...{ showarrow: true, ax: -26, ay: -16, arrowhead: 0, arrowwidth: 1, borderpad: 2 },
@@ -132,8 +135,6 @@ export function controlChart(chart, alarms, showlegend = true) {
       named.add(trace.name);
     }
     annotations.push(...panel.labels.map((label) => labelOf(label, axis, `y${suffix}`)));
-    const corner = { xref: "paper", x: 1, xanchor: "right", yref: "paper", y: domain[1], yanchor: "top" };
-    if (panel.note) annotations.push({ text: plain(panel.note), showarrow: false, ...corner });
   });
   for (const { x, text } of chart.headings) {
     const above = { xanchor: "left", yref: "paper", y: 1, yanchor: "bottom", showarrow: false };
