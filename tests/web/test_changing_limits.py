@@ -37,7 +37,9 @@ def replayed(folder, columns, **monitor):
 
 def line_at(panel, name):
     """A line's height at each of the panel's points; NaN where it has none."""
-    line = next((line for line in panel["lines"] if line["name"] == name), {"x": [-np.inf] * 2, "y": [None] * 2})
+    line = next(
+        (line for line in panel["lines"] if line["name"] == name), {"x": [-np.inf] * 2, "y": [None] * 2}
+    )
     return np.array(line["y"][::2], float)[np.searchsorted(line["x"][::2], panel["x"], "right") - 1]
 
 
@@ -63,10 +65,14 @@ def assert_agrees(chart, history):
 def test_each_stage_has_its_own_limits_and_one_that_is_too_short_has_none(tmp_path):
     recipe = np.repeat([1, 2, 3, 4], [60, 50, 2, 40])
     x = (np.random.default_rng(0).normal(size=len(recipe)) * recipe + 20 * recipe).round(3)
-    state = replayed(tmp_path, {"x": x, "recipe": recipe}, stages="recipe", baseline={"first": 30}, **TEXTBOOK)
+    state = replayed(
+        tmp_path, {"x": x, "recipe": recipe}, stages="recipe", baseline={"first": 30}, **TEXTBOOK
+    )
     chart, history = chart_of(state, "x")
     uppers = [textbook_upper(x[recipe == each][:30]) if each != 3 else np.nan for each in (1, 2, 3, 4)]
-    assert line_at(chart["panels"][0], "UCL") == pytest.approx(np.take(uppers, recipe - 1), abs=1e-3, nan_ok=True)
+    assert line_at(chart["panels"][0], "UCL") == pytest.approx(
+        np.take(uppers, recipe - 1), abs=1e-3, nan_ok=True
+    )
     assert [heading["x"] for heading in chart["headings"] if heading["line"]] == [60.5, 110.5, 112.5]
     assert_agrees(chart, history)
     middle = chart_of(state, "x", start=95, end=105)[0]
@@ -101,12 +107,15 @@ def test_an_accepted_level_and_a_new_baseline_move_the_limits_across_a_restart(t
         wait_until(lambda: len(mill.audit("design")) == 2, 20)
         mill.feed(20, level=20)
     chart, history = chart_of(mill.state, "flow")
-    first, second = (line["model"]["mean"] for line in reversed(mill.audit("design")))
+    first, second = (line["model"]["mean"] for line in mill.audit("design"))
     accepted = first + mill.audit("new level")[0]["offset"]
     assert accepted == pytest.approx(20, abs=1)
     centres = np.repeat([first, accepted, second], [180, 60, 20])
     assert line_at(chart["panels"][0], "CL") == pytest.approx(centres, abs=1e-4)
-    assert [heading["text"] for heading in chart["headings"] if heading["line"]] == ["New level", "New limits"]
+    assert [heading["text"] for heading in chart["headings"] if heading["line"]] == [
+        "New level",
+        "New limits",
+    ]
     assert_agrees(chart, history)
 
     with StoreReader(mill.state) as reader:
@@ -128,7 +137,9 @@ def test_limits_step_with_each_subgroups_size_and_a_range_leaves_out_a_cut_one(t
     b6 = {2: 2.606, 3: 2.276, 5: 1.964, 8: 1.751}
     assert line_at(spreads, "UCL") == pytest.approx([b6[size] for size in sizes], abs=1e-3)
     # These ends lie inside the fourth subgroup, and inside the seventh.
-    assert chart_of(state, "x", start=16, end=30)[0]["panels"][0]["y"] == pytest.approx(means["y"][4:6], abs=1e-5)
+    assert chart_of(state, "x", start=16, end=30)[0]["panels"][0]["y"] == pytest.approx(
+        means["y"][4:6], abs=1e-5
+    )
 
 
 def test_an_ewma_is_drawn_in_the_datas_units_on_either_side_of_a_one_sided_chart(tmp_path):

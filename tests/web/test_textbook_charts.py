@@ -42,7 +42,9 @@ def column(file, name):
 def state(tmp_path_factory):
     folder = tmp_path_factory.mktemp("textbook")
     files = "pistonrings", "orangejuice", "viscosity", "dyedcloth"
-    sources = "".join(f'  {name}: {{type: csv, path: "{shared(f"data/qcc/{name}.csv")}"}}\n' for name in files)
+    sources = "".join(
+        f'  {name}: {{type: csv, path: "{shared(f"data/qcc/{name}.csv")}"}}\n' for name in files
+    )
     result = spcflow("run", write_spec(folder, f"sources:\n{sources}{MONITORS}"), "--state", folder / "state")
     assert result.exit_code == 0, result.output
     return folder / "state"
@@ -130,7 +132,10 @@ def test_the_report_has_them_too_with_rules_steps_and_what_was_set_aside(state, 
     # Montgomery's revised limits, past which sample 21 now lies.
     (revised,) = drawn(plot("revised"))
     assert_limits(revised, 0.0407, 0.2150, 0.3893)
-    assert (revised["Set aside"]["x"], revised["Beyond the limits in the baseline"]["x"]) == ([15, 23], [15, 21, 23])
+    assert (revised["Set aside"]["x"], revised["Beyond the limits in the baseline"]["x"]) == (
+        [15, 23],
+        [15, 21, 23],
+    )
 
     (cloth,), sizes = drawn(plot("cloth")), column("dyedcloth", "size")
     rate = column("dyedcloth", "x").sum() / sizes.sum()
@@ -152,14 +157,18 @@ def test_a_plot_has_the_limits_values_and_the_users_text_as_typed(state, tmp_pat
     texts = {text.strip() for text in ElementTree.parse(tmp_path / "a.svg").getroot().itertext()}
     assert {"UCL 35.610", "CL 34.088", "LCL 32.566", "CL 0.5726"} <= texts
     assert {"viscosity: $\\frac <b>", "Individuals ($cP$)"} <= texts
-    assert spcflow("plot", "--state", state, "-m", "cans", "--baseline", "-o", tmp_path / "a.PNG").exit_code == 0
+    assert (
+        spcflow("plot", "--state", state, "-m", "cans", "--baseline", "-o", tmp_path / "a.PNG").exit_code == 0
+    )
     assert (tmp_path / "a.PNG").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_pdf_is_one_and_says_what_the_page_says(state, tmp_path):
     path = tmp_path / "report.pdf"
     assert spcflow("report", "--state", state, "-m", "diameter", "-m", "cans", "-o", path).exit_code == 0
-    text = subprocess.run([program("pdftotext"), path, "-"], capture_output=True, text=True, check=True).stdout
+    text = subprocess.run(
+        [program("pdftotext"), path, "-"], capture_output=True, text=True, check=True
+    ).stdout
     first, *rest = text.split("\f")
     assert "diameter went out of control at sample 166" in first
     assert all(said in "".join(rest) for said in ("UCL 74.01430", "UCL 0.04813", "LCL 0.0524", "Ljung-Box"))

@@ -117,8 +117,9 @@ def monitored_points(period: Period, history: History, window: slice) -> PastPoi
         # A subgroup's score stands at its last sample. The history may begin or end in the middle of one.
         ends = _scored(history, rows)
         groups = ends.cumsum() - ends
-        is_cut = rows[0] == 0 and history.index[0] - 1 != period.line.get("index", 0)
-        value[(groups == ends.sum()) | ((groups == 0) & is_cut & ((groups == 0).sum() < size))] = np.nan
+        is_regular = (np.bincount(groups)[: ends.sum()] == size).all()
+        may_be_cut = rows[0] == 0 and history.index[0] - 1 != period.line.get("index", 0) and not is_regular
+        value[(groups == ends.sum()) | ((groups == 0) & may_be_cut)] = np.nan
     elif rows[0] >= plan.hold and period.cause != "accept":
         # The first moving range reaches back to the reading before.
         before = forward(history.unpaused()[[rows[0] - plan.hold]])

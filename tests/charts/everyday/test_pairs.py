@@ -13,7 +13,7 @@ QUICK = {"engine": simulation(0.03)}
 
 def test_a_pair_signals_just_where_either_of_its_charts_would():
     values = np.random.default_rng(0).standard_t(4, 1000)
-    options = {"model": IID, "subgroup": {"size": 5}, "design": QUICK}
+    options = {"model": IID, "subgroup": {"size": 5}, **QUICK}
     xbar, stdev, pair = (
         monitor_array(values, chart={"type": name, "limit": 3}, **options).signal
         for name in ("xbar", "stdev", "xbar_s")
@@ -33,7 +33,7 @@ def test_a_designed_pair_shares_its_false_alarms_equally():
 
 def test_a_jump_is_told_as_a_change_of_level_and_a_swing_as_one_of_spread():
     def first_alarm(*ending):
-        found = monitor_array([0, 0.5, *ending], model=IID, chart={"type": "i_mr", "limit": 3}, design=QUICK)
+        found = monitor_array([0, 0.5, *ending], model=IID, chart={"type": "i_mr", "limit": 3}, **QUICK)
         return found.alarms[0].details["member"]
 
     assert (first_alarm(-30), first_alarm(2.5, -2.5)) == ("shewhart", "moving_range")
