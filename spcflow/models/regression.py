@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from spcflow.core.arrays import Floats
 from spcflow.core.baseline import Baseline
@@ -39,6 +39,10 @@ class _Term(ABC):
     def improve(self, rest: Floats, process: Process, reshape: bool) -> None:
         """Suit the columns to `rest`, which is this term plus noise. With `reshape`, their number too."""
 
+    @abstractmethod
+    def form(self) -> Hashable:
+        """All that `improve` may change."""
+
 
 class _SeasonTerm(_Term):
     def __init__(self, asked: Season, baseline: Baseline) -> None:
@@ -66,17 +70,22 @@ class _SeasonTerm(_Term):
         self.harmonics = self.asked.harmonics or len(self.asked.cos or ()) or self._most
 
     def columns(self) -> Floats:
-        return self._waves(self.harmonics)
+        return self._waves[: 2 * self.harmonics]
 
-    def _waves(self, harmonics: int) -> Floats:
+    def form(self) -> Hashable:
+        return self.harmonics
+
+    @cached_property
+    def _waves(self) -> Floats:
         """Those that a shorter season has too, as a week's seventh is a day's first, are left to it."""
+        harmonics = max(self.harmonics, self._most)
         turns = np.outer(np.arange(1, harmonics + 1), self.shorter)
         own = ~np.isclose(turns, turns.round()).any(axis=1)
         return self.asked.waves(*clock_of(self.baseline), harmonics) * own.repeat(2)[:, None]
 
     def improve(self, rest: Floats, process: Process, reshape: bool) -> None:
         if reshape and self.free and self.asked.harmonics is None:
-            score = _subset_bic(rest, process, self._waves(self._most))
+            score = _subset_bic(rest, process, self._waves)
             self.harmonics = min(range(1, self._most + 1), key=lambda k: score(slice(2 * k)))
 
     def fitted(self) -> Season:
@@ -103,6 +112,9 @@ class _InputTerm(_Term):
             self.center = float(present.mean())
         self.lags = self.asked.delays or (0,)
         self.decay = self.asked.decay if isinstance(self.asked.decay, float) else 0.0
+
+    def form(self) -> Hashable:
+        return self.lags, self.decay
 
     def _response(self, field: Floats, lags: Sequence[int], weights: Sequence[float], decay: float) -> Floats:
         term = Input(lags=tuple(lags), weights=tuple(weights), decay=decay, center=self.center)
@@ -135,6 +147,8 @@ class _InputTerm(_Term):
         self.lags = tuple(range(*span))
 
     def _fit_decay(self, rest: Floats, process: Process) -> None:
+        from scipy.optimize import minimize_scalar
+
         def deviance(decay: float) -> float:
             columns = self.columns(decay)
             left, free = (rest, columns) if self.free else (rest - self.weights @ columns, None)
@@ -180,16 +194,21 @@ class Regression:
     def fit(self, estimator: Callable[[FitInput], Process]) -> Process:
         """Set the terms' parameters, and return the process of the noise."""
         self._weigh(Process())
+        pilot = None
         for _ in range(2):
-            self._improve(self._pilot(), reshape=True)
-        self._improve(self._settle(estimator), reshape=True)
-        return self._settle(estimator)
+            self._improve(pilot := self._pilot(pilot), reshape=True)
+        process, before = self._settle(estimator), self._forms()
+        self._improve(process, reshape=True)
+        return process if self._forms() == before else self._settle(estimator)
 
-    def _pilot(self) -> Process:
+    def _forms(self) -> list[Hashable]:
+        return [term.form() for term in self._terms]
+
+    def _pilot(self, near: Process | None) -> Process:
         """A long autoregression, which stands for noise of any kind."""
         noise = self._noise()
-        order = min(max(int(np.isfinite(noise).sum()) // 20, 1), 8)
-        return estimate(FitInput(noise, self._free()), Form(order))
+        order = len(near.phi) if near else min(max(int(np.isfinite(noise).sum()) // 20, 1), 8)
+        return estimate(FitInput(noise, self._free(), near, rough=True), Form(order))
 
     def _settle(self, estimator: Callable[[FitInput], Process]) -> Process:
         """Choose the noise's order, and then fit the noise and the terms of the present shapes."""
@@ -205,8 +224,10 @@ class Regression:
     def _improve(self, process: Process, reshape: bool) -> float:
         deviance = self._weigh(process)
         for term in self._terms:
+            before = term.form()
             term.improve(self._noise(but=[term]), process, reshape)
-            deviance = self._weigh(process)
+            if term.form() != before:
+                deviance = self._weigh(process)
         return deviance
 
     def _free(self) -> Floats:

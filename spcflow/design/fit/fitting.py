@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,10 @@ class Fitted:
 
     def residuals(self) -> Floats:
         """The baseline's standardised forecast errors, NaN where there is none."""
+        return self._residuals.copy()
+
+    @cached_property
+    def _residuals(self) -> Floats:
         series, rows = spaced(
             replace(self.baseline or Baseline(np.empty(0)), values=self.noise()), self.apart
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from spcflow.core.arrays import Floats
 from spcflow.core.errors import DataError
 from spcflow.core.filter import polynomial
 from spcflow.core.process import Process, WanderingMean
+from spcflow.stats.arima.deviance import Shape, deviance_of
 from spcflow.stats.arima.likelihood import Likelihood, polynomials
 from spcflow.stats.arima.optimiser import minimise
 from spcflow.stats.arima.sample import FitInput
@@ -21,9 +22,6 @@ from spcflow.stats.arima.wandering import wandering_process
 
 FINE, ROUGH = 1e-6, 0.05
 """Deviance that may be left ungained. 0.05 is a sixth of a standard error in the estimates."""
-
-Shape = Callable[[Floats], tuple[Floats, Floats, float | None]]
-"""From free angles to `phi(B)`, `theta(B)` and, unless it is to be estimated, sigma."""
 
 
 @dataclass(frozen=True)
@@ -38,13 +36,13 @@ class Form:
     mean: float | None = None
     sigma: float | None = None
 
-    def shape(self, angles: Floats) -> tuple[Floats, Floats, float | None]:
+    def shape(self, angles: Floats) -> tuple[Floats, Floats, Floats | None]:
+        def rows(given: tuple[float, ...] | None, free: Floats, radius: float) -> Floats:
+            return from_angles(free, radius) if given is None else np.tile(polynomial(given), (len(free), 1))
+
         split = self.p if self.phi is None else 0
-        ar = from_angles(angles[:split], AR_RADIUS) if self.phi is None else np.array(polynomial(self.phi))
-        ma = (
-            from_angles(angles[split:], MA_RADIUS) if self.theta is None else np.array(polynomial(self.theta))
-        )
-        return ar, ma, self.sigma
+        ar, ma = rows(self.phi, angles[:, :split], AR_RADIUS), rows(self.theta, angles[:, split:], MA_RADIUS)
+        return ar, ma, None if self.sigma is None else np.full(len(angles), self.sigma)
 
     def angles(self, pair: Pair) -> Floats:
         ar = to_angles(pair[0], AR_RADIUS) if self.phi is None else ()
@@ -59,17 +57,16 @@ def maximise(
     restricted: bool = False,
 ) -> tuple[Floats, float]:
     """The angles at the highest peak that the starts lead to, and the deviance there."""
-
-    def objective(angles: Floats) -> tuple[float, Floats]:
-        ar, ma, sigma = shape(angles)
-        solution = likelihood.solve(ar, ma)
-        unit = (sigma or likelihood.sigma(solution)) / likelihood.scale or 1.0
-        return likelihood.deviance(solution, sigma, restricted), solution.residuals / unit
-
+    objective = deviance_of(likelihood, shape, restricted)
     if len(starts) > 1:
         peaks = [minimise(objective, start, max(tolerance, ROUGH)) for start in starts]
         starts = [min(peaks, key=lambda peak: peak[1])[0]]
     return minimise(objective, starts[0], tolerance)
+
+
+def shape_at(shape: Shape, angles: Floats) -> tuple[Floats, Floats, float | None]:
+    ar, ma, sigma = shape(angles[None])
+    return ar[0], ma[0], None if sigma is None else float(sigma[0])
 
 
 def process_at(likelihood: Likelihood, ar: Floats, ma: Floats, sigma: float | None) -> Process:
@@ -95,7 +92,7 @@ def estimate(data: FitInput, form: Form) -> Process:
         # Least squares misleads where samples are few, or many are filled in.
         starts.append(np.zeros_like(starts[0]))
     angles = maximise(likelihood, form.shape, starts, ROUGH if data.rough else FINE)[0]
-    return process_at(likelihood, *form.shape(angles))
+    return process_at(likelihood, *shape_at(form.shape, angles))
 
 
 def estimate_wandering(
@@ -110,16 +107,17 @@ def estimate_wandering(
         )
         return wandering_process(wandering, 0.0, deviation or 1.0)
 
-    def shape(angles: Floats) -> tuple[Floats, Floats, float | None]:
-        trial = process(angles)
-        return *polynomials(trial), deviation and trial.sigma
+    def shape(angles: Floats) -> tuple[Floats, Floats, Floats | None]:
+        trials = [process(row) for row in angles]
+        ar, ma = np.array([polynomials(trial) for trial in trials]).transpose(1, 0, 2)
+        return ar, ma, None if deviation is None else np.array([trial.sigma for trial in trials])
 
     likelihood = Likelihood(data.values, 0, mean, data.regressors)
     near = data.near.wandering if data.near else None
     guesses = [(near.phi, near.psi)] if near else [(0.95, 0.25), (0.6, 0.75), (-0.6, 0.5)]
     starts = np.arcsin([(0.999 * a, 0.99 * (2 * b - 1)) for a, b in guesses])[:, [phi is None, psi is None]]
     angles = maximise(likelihood, shape, list(starts), ROUGH if data.rough else FINE)[0]
-    return replace(process_at(likelihood, *shape(angles)), wandering=process(angles).wandering)
+    return replace(process_at(likelihood, *shape_at(shape, angles)), wandering=process(angles).wandering)
 
 
 def estimate_boyles(values: Floats, form: Form) -> Process:
@@ -130,12 +128,14 @@ def estimate_boyles(values: Floats, form: Form) -> Process:
     analysis for autocorrelated processes", 2000). Theta stays above 0.5, so that the level is the slow part.
     """
 
-    def shape(angles: Floats) -> tuple[Floats, Floats, float | None]:
-        phi = AR_RADIUS * math.sin(angles[-1]) if form.phi is None else form.phi[0]
-        return np.array([1, -phi]), np.array([1, -MA_RADIUS * (3 + math.sin(angles[0])) / 4]), None
+    def shape(angles: Floats) -> tuple[Floats, Floats, None]:
+        ar, ma = np.ones((2, len(angles), 2))
+        ar[:, 1] = -AR_RADIUS * np.sin(angles[:, -1]) if form.phi is None else -form.phi[0]
+        ma[:, 1] = -MA_RADIUS * (3 + np.sin(angles[:, 0])) / 4
+        return ar, ma, None
 
     likelihood = Likelihood(values, 1)
     starts = np.array([[0.8, 0.0], [1.2, 0.8]])[:, [True, form.phi is None]]
-    wide = process_at(likelihood, *shape(maximise(likelihood, shape, list(starts))[0]))
+    wide = process_at(likelihood, *shape_at(shape, maximise(likelihood, shape, list(starts))[0]))
     mean = float(np.nanmean(values)) if form.mean is None else form.mean
     return Process(wide.phi, mean=mean, sigma=form.sigma or wide.sigma * math.sqrt(wide.theta[0]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.linalg import lapack
@@ -12,9 +12,11 @@ from scipy.linalg import lapack
 from spcflow.core.arrays import Floats, Ints
 from spcflow.core.filter import polynomial
 from spcflow.core.process import Process
+from spcflow.stats.arima.gaps import Gaps
+from spcflow.stats.arima.presample import MOST_VARIANCE
 
-_MOST_VARIANCE = 1e11
-"""Over the innovation's. Beyond this, several roots crowd the unit circle and rounding takes over."""
+_FEW_MISSING = 40
+_MOST_NUMBERS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,27 @@ class Likelihood:
         self._hidden = self._columns[1:, self.missing]
         self._columns[:, self.missing] = 0.0
         self._differences = np.array([(-1.0) ** k * math.comb(d, k) for k in range(d + 1)])
+        self._gaps = Gaps(np.isfinite(x), d)
         self._layouts: dict[tuple[int, int], _BandLayout] = {}
 
     def solve(self, ar: Floats, ma: Floats) -> Solution:
         """For the polynomials `phi(B)` and `theta(B)`. Raises `LinAlgError` at the edge of stationarity."""
-        white, log_determinant, filled = self.whiten(ar, ma)
+        return self._regress(*self.whiten(ar, ma))
+
+    def solve_for_search(self, ar: Floats, ma: Floats, weights: Floats | None = None) -> Solution:
+        """Good only for its deviance, but quick where many samples are missing.
+
+        `weights` holds the regressors' at those of a solution, which does not change the gradient there.
+        """
+        if self.is_dense(0):
+            return self.solve(ar, ma)
+        columns = self._columns
+        if weights is not None:
+            columns = columns[: 1 + self._levels].copy()
+            columns[0] -= weights / self.scale @ self._columns[1 + self._levels :]
+        return self._regress(*self._gaps.whiten(columns, ar, ma))
+
+    def _regress(self, white: Floats, log_determinant: float, filled: Floats | None = None) -> Solution:
         y, design = white[0], white[1:]
         gram = design @ design.T
         if len(design) == 1:
@@ -74,13 +92,16 @@ class Likelihood:
             weights = np.linalg.lstsq(gram / norms / norms[:, None], design @ y / norms, 1e-13)[0] / norms
         levels = self._levels
         information = math.log(gram[0, 0]) if levels == 1 else np.linalg.slogdet(gram[:levels, :levels])[1]
+        bridged = np.empty(0)
+        if filled is not None:
+            bridged = self._centre + self.scale * (filled[0] + weights @ (self._hidden - filled[1:]))
         return Solution(
             y - np.dot(weights, design),
             self._centre + (self.scale * float(weights[0]) if levels else 0.0),
             self.scale * weights[levels:],
             log_determinant + (information if self.d else 0.0),
             0.0 if self.d else information,
-            self._centre + self.scale * (filled[0] + weights @ (self._hidden - filled[1:])),
+            bridged,
         )
 
     def solve_for(self, process: Process) -> Solution:
@@ -92,15 +113,45 @@ class Likelihood:
         The `restricted` likelihood integrates the mean out. It is that of the differences, so it can be
         compared between a stationary model and an integrated one.
         """
-        count = self.count - (self._levels - self.d if restricted else 0)
-        squares = max(float(solution.residuals @ solution.residuals), 1e-300)
+        information = solution.level_information if restricted else 0.0
+        squares = float(solution.residuals @ solution.residuals)
+        return self.deviance_at(squares, solution.log_determinant + information, sigma, restricted)
+
+    def deviance_at(
+        self, squares: float, log_determinant: float, sigma: float | None, restricted: bool
+    ) -> float:
+        count, squares = self.degrees_of_freedom(restricted), max(squares, 1e-300)
         deviation = math.sqrt(squares / count) if sigma is None else sigma / self.scale
         return (
             count * (math.log(2 * math.pi) + 2 * math.log(deviation * self.scale))
             + squares / deviation / deviation
-            + solution.log_determinant
-            + (solution.level_information if restricted else 0.0)
+            + log_determinant
         )
+
+    def degrees_of_freedom(self, restricted: bool) -> int:
+        return self.count - (self._levels - self.d if restricted else 0)
+
+    def is_dense(self, lags: int) -> bool:
+        """Whether each missing sample, and so many before the first, can have a regressor of its own."""
+        length, missing = self._columns.shape[1], len(self.missing)
+        return missing <= _FEW_MISSING and lags <= length <= _MOST_NUMBERS / max(missing + lags, 1)
+
+    @cached_property
+    def differenced(self) -> Floats:
+        """The differences, from rest, of a spike at each missing sample, the trends, regressors and data."""
+        rows = np.vstack([self._spikes(np.ones(1)), self._columns[1:], self._columns[:1]])
+        return np.diff(rows, self.d, prepend=np.zeros((len(rows), self.d)))
+
+    def integrated(self, restricted: bool) -> int:
+        """How many of the first `differenced` rows have weights that are integrated out, not estimated."""
+        return len(self.missing) + (self._levels if restricted else self.d)
+
+    def _spikes(self, operator: Floats) -> Floats:
+        """The operator's response to a spike at each missing sample."""
+        length = self._columns.shape[1]
+        rows = np.zeros((len(self.missing), length + len(operator)))
+        rows[np.arange(len(rows))[:, None], np.add.outer(self.missing, np.arange(len(operator)))] = operator
+        return rows[:, :length]
 
     def sigma(self, solution: Solution) -> float:
         return self.scale * math.sqrt(float(solution.residuals @ solution.residuals) / self.count)
@@ -110,14 +161,20 @@ class Likelihood:
         length = self._columns.shape[1]
         operator = np.convolve(ar, self._differences) if self.d else ar
         w = np.array([np.convolve(column, operator)[:length] for column in self._columns])
+        by_band = len(self.missing) > 0 and not self.is_dense(0)
         # Past its first rows a pure autoregression is white already.
-        rows = length if len(ma) > 1 or len(self.missing) else min(len(ar), length)
+        rows = length if len(ma) > 1 or by_band else min(len(ar), length)
         band = _covariance(ar, ma, rows)
-        bridged = self._bridge(w, band, operator) if len(self.missing) else None
+        if by_band:
+            log_determinant, filled = self._bridge(w, band, operator)
+        elif len(self.missing):
+            w = np.vstack([w, self._spikes(operator)])
         factor = _factor(band)
         w[:, :rows] = lapack.dtbtrs(factor, w[:, :rows].T, uplo="L")[0].T
-        log_determinant, filled = bridged or (2 * float(np.log(factor[0]).sum()), w[:, :0])
-        return w, log_determinant, filled
+        if by_band:
+            return w, log_determinant, filled
+        w, information, filled = _without_spikes(w[: len(self._columns)], w[len(self._columns) :])
+        return w, 2 * float(np.log(factor[0]).sum()) + information, filled
 
     def influence(self, ar: Floats, ma: Floats, white: Floats) -> Floats:
         """The transpose of whitening: entry t is the product of `white` with a whitened spike at t."""
@@ -147,6 +204,16 @@ class Likelihood:
         filled[:, self.missing] = -solved[layout.gaps].T
         w += [np.convolve(column, operator)[: len(band)] for column in filled]
         return float(np.log(np.abs(lu[2 * layout.width])).sum()), filled[:, self.missing]
+
+
+def _without_spikes(white: Floats, spikes: Floats) -> tuple[Floats, float, Floats]:
+    """What regression on whitened spikes leaves, what it adds to the log determinant, and their sizes."""
+    if not len(spikes):
+        return white, 0.0, white[:, :0]
+    root, sizes, failed = lapack.dposv(spikes @ spikes.T, -spikes @ white.T)
+    if failed:
+        raise np.linalg.LinAlgError("the missing samples cannot be bridged")
+    return white + sizes.T @ spikes, 2 * float(np.log(root.diagonal()).sum()), sizes.T
 
 
 class _BandLayout:
@@ -202,7 +269,7 @@ def _covariance(ar: Floats, ma: Floats, rows: int) -> Floats:
         system = toeplitz + a[sums]
         system[:, 0] = a[:size]
         gamma = lapack.dgesv(system, b[sums] @ impulse)[2]
-        if not 0 < gamma[0] < _MOST_VARIANCE:
+        if not 0 < gamma[0] < MOST_VARIANCE:
             raise np.linalg.LinAlgError("the process is all but integrated")
         corner = toeplitz @ gamma[np.abs(differences)] @ toeplitz.T
         for lag in range(band.shape[1]):

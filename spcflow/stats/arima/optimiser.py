@@ -1,15 +1,27 @@
 """A minimiser for deviances that are close to sums of squares."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from spcflow.core.arrays import Floats
 
-Objective = Callable[[Floats], tuple[float, Floats]]
-"""From angles to the deviance and the standardised residuals. May raise `LinAlgError`."""
 
-_STEP = 1e-6
+class Point(Protocol):
+    """The deviance at some angles. Its derivatives are asked for only where the search moves to."""
+
+    value: float
+
+    def gradient(self) -> Floats: ...
+
+    def curvature(self) -> Floats:
+        """Gauss and Newton's. Call `gradient` first."""
+
+
+Objective = Callable[[Floats], Point]
+"""It, and a point's gradient, may raise `LinAlgError`."""
+
 _MAX_MOVE = 0.5
 _MAX_ITERATIONS = 100
 
@@ -21,17 +33,19 @@ def minimise(objective: Objective, start: Floats, tolerance: float) -> tuple[Flo
     Xu, "Hybrid methods for nonlinear least squares", 1987). It takes a tenth of the evaluations that
     scipy's general minimisers do.
     """
-    x, (value, residuals) = start, _evaluate(objective, start)
-    gain, move, before = np.inf, np.zeros(len(x)), np.zeros(len(x))
-    for _ in range(_MAX_ITERATIONS if len(x) and np.isfinite(value) else 0):
-        nearby = [_evaluate(objective, x + step) for step in _STEP * np.eye(len(x))]
-        gradient = (np.array([near[0] for near in nearby]) - value) / _STEP
+    if (point := _evaluate(objective, start)) is None:
+        return start, np.inf
+    x, gain, move, before = start, np.inf, np.zeros(len(start)), np.zeros(len(start))
+    for _ in range(_MAX_ITERATIONS if len(x) else 0):
+        try:
+            gradient = point.gradient()
+        except np.linalg.LinAlgError:
+            break
         if not np.isfinite(gradient).all():
             break
         change = gradient - before
         if gain > 2 or change @ move <= 0:
-            jacobian = (np.array([near[1] for near in nearby]) - residuals) / _STEP
-            curvature = 2 * jacobian @ jacobian.T + np.eye(len(x))
+            curvature = point.curvature() + np.eye(len(x))
         else:
             bent = curvature @ move
             curvature += np.outer(change, change) / (change @ move) - np.outer(bent, bent) / (bent @ move)
@@ -40,18 +54,18 @@ def minimise(objective: Objective, start: Floats, tolerance: float) -> tuple[Flo
             break
         move *= min(1.0, _MAX_MOVE / np.abs(move).max())
         for _ in range(10):
-            trial, trial_residuals = _evaluate(objective, x + move)
-            if trial < value + 0.1 * gradient @ move:
+            trial = _evaluate(objective, x + move)
+            if trial and trial.value < point.value + 0.1 * gradient @ move:
                 break
             move /= 3
         else:
             break
-        x, gain, value, residuals, before = x + move, value - trial, trial, trial_residuals, gradient
-    return x, value
+        x, gain, point, before = x + move, point.value - trial.value, trial, gradient
+    return x, point.value
 
 
-def _evaluate(objective: Objective, angles: Floats) -> tuple[float, Floats]:
+def _evaluate(objective: Objective, angles: Floats) -> Point | None:
     try:
         return objective(angles)
     except np.linalg.LinAlgError:
-        return np.inf, np.empty(0)
+        return None

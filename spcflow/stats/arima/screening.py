@@ -36,12 +36,12 @@ class PreliminaryFit:
 
     def autoregression(self, p: int) -> Floats:
         """`phi(B)` by least squares."""
-        lags = _lagged(self.x, p + 1)[:, p:]
+        lags = lagged(self.x, p + 1)[:, p:]
         return np.concatenate([[1.0], -_regress(lags[1:], lags[0])])
 
     def nested_squares(self, longest: int) -> Floats:
         """The residual sums of squares of the autoregressions of order 0 to `longest`."""
-        lags = np.roll(_lagged(self.x, longest + 1)[:, longest:], -1, axis=0)
+        lags = np.roll(lagged(self.x, longest + 1)[:, longest:], -1, axis=0)
         explained = np.asarray(np.linalg.qr(lags.T, mode="r"))[:, -1] ** 2
         return np.asarray(np.maximum(explained[::-1].cumsum()[::-1], 1e-300))
 
@@ -70,24 +70,26 @@ class PreliminaryFit:
 
     def _two_stage(self, p: int, q: int) -> Pair:
         """Regress on past samples and past shocks (Hannan and Rissanen, Biometrika 1982)."""
-        design = np.vstack([_lagged(self.x, p + 1)[1:], _lagged(self.shocks, q + 1)[1:]])
+        design = np.vstack([lagged(self.x, p + 1)[1:], lagged(self.shocks, q + 1)[1:]])
         weights = _regress(design[:, p:], self.x[p:])
         return stabilised(np.append(1.0, -weights[:p])), stabilised(np.append(1.0, weights[p:]))
 
     def descend(self, ar: Floats, ma: Floats) -> Pair:
         """Gauss-Newton steps on the conditional sum of squares."""
         p, q = len(ar) - 1, len(ma) - 1
-        errors = _divided(ma, np.convolve(self.x, ar, "valid"))
-        squares, lags = errors @ errors, _lagged(self.x, p + 1)[1:, p:]
+        errors = divided(ma, np.convolve(self.x, ar, "valid"))
+        squares, both = errors @ errors, np.array([-self.x, np.zeros(len(self.x))])
         for _ in range(12):
-            slopes = _divided(ma, np.concatenate([-lags, _lagged(errors, q + 1)[1:]]))
+            both[1, p:] = errors
+            by_ar, by_ma = divided(ma, both)
+            slopes = np.concatenate([lagged(by_ar, p + 1)[1:, p:], lagged(by_ma[p:], q + 1)[1:]])
             step = _regress(slopes, errors)
             for share in (1.0, 0.4, 0.1, 0.02):
                 new_ar, new_ma = ar.copy(), ma.copy()
                 new_ar[1:] += share * step[:p]
                 new_ma[1:] += share * step[p:]
                 if is_stable(new_ar) and is_stable(new_ma):
-                    trial = _divided(new_ma, np.convolve(self.x, new_ar, "valid"))
+                    trial = divided(new_ma, np.convolve(self.x, new_ar, "valid"))
                     if trial @ trial < squares:
                         break
             else:
@@ -98,12 +100,14 @@ class PreliminaryFit:
         return ar, ma
 
 
-def _divided(poly: Floats, x: Floats) -> Floats:
+def divided(poly: Floats, x: Floats) -> Floats:
     """`x / poly(B)` along the last axis, from rest."""
+    if len(poly) == 1:
+        return x
     return recurse([1.0] + [0.0] * (len(poly) - 1), poly, x, np.zeros((*x.shape[:-1], len(poly) - 1)))[0]
 
 
-def _lagged(x: Floats, count: int) -> Floats:
+def lagged(x: Floats, count: int) -> Floats:
     """Row k is `x` delayed by k samples, from rest."""
     rows = np.zeros((count, len(x)))
     for lag in range(min(count, len(x))):

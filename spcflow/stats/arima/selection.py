@@ -12,7 +12,7 @@ from spcflow.core.arrays import Floats
 from spcflow.core.errors import DataError
 from spcflow.core.filter import largest_root
 from spcflow.core.process import Process
-from spcflow.stats.arima.estimation import ROUGH, Form, estimate, maximise, process_at
+from spcflow.stats.arima.estimation import ROUGH, Form, estimate, maximise, process_at, shape_at
 from spcflow.stats.arima.likelihood import Likelihood, polynomials
 from spcflow.stats.arima.sample import FitInput
 from spcflow.stats.arima.screening import Pair, PreliminaryFit, latest
@@ -97,7 +97,7 @@ class Ranking:
 
     def _bic(self, pair: Pair) -> float:
         try:
-            deviance = self._likelihood.deviance(self._likelihood.solve(*pair))
+            deviance = self._likelihood.deviance(self._likelihood.solve_for_search(*pair))
         except np.linalg.LinAlgError:
             return math.inf
         return deviance + (len(pair[0]) + len(pair[1]) - 2) * math.log(self._count)
@@ -105,7 +105,7 @@ class Ranking:
     def _maximise(self, pair: Pair) -> None:
         form = replace(self._form, p=len(pair[0]) - 1, q=len(pair[1]) - 1)
         angles, deviance = maximise(self._likelihood, form.shape, [form.angles(pair)], ROUGH)
-        ar, ma, sigma = form.shape(angles)
+        ar, ma, sigma = shape_at(form.shape, angles)
         if math.isfinite(deviance) and not self._is_accident(ar, ma):
             bic = deviance + (form.p + form.q) * math.log(self._count)
             new = Candidate(process_at(self._likelihood, ar, ma, sigma), bic)
@@ -159,4 +159,4 @@ def _reversion(values: Floats, process: Process) -> tuple[float, list[Pair]]:
     starts = [twin.angles(pair) for pair in [(rest, ma), *PreliminaryFit(values, 1).starts(twin.p, twin.q)]]
     angles, rooted = maximise(Likelihood(values, 1), twin.shape, starts, ROUGH / 5)
     free = maximise(Likelihood(values), form.shape, [form.angles((ar, ma))], ROUGH / 5, restricted=True)[1]
-    return rooted - free, [twin.shape(angles)[:2]]
+    return rooted - free, [shape_at(twin.shape, angles)[:2]]

@@ -4,8 +4,6 @@ A polynomial is stable where its partial autocorrelations lie in (-1, 1) (Barndo
 1973). We search over their arcsines, on which an autoregression's information is about constant.
 """
 
-import math
-
 import numpy as np
 
 from spcflow.core.arrays import Floats
@@ -17,12 +15,13 @@ MA_RADIUS = 1 - 1e-4
 
 
 def from_angles(angles: Floats, radius: float) -> Floats:
-    """The polynomial with these partial autocorrelations' arcsines, its roots scaled by `radius`."""
-    tail: list[float] = []
-    for angle in angles.tolist():
-        partial = math.sin(angle)
-        tail = [c - partial * mirror for c, mirror in zip(tail, reversed(tail), strict=True)] + [-partial]
-    return np.array([1.0] + [c * radius**power for power, c in enumerate(tail, 1)])
+    """The polynomials with these partial autocorrelations' arcsines, their roots scaled by `radius`."""
+    order = angles.shape[-1]
+    poly = np.ones((order + 1, *angles.shape[:-1]))
+    poly[1:] = -np.sin(angles.T)
+    for lag in range(2, order + 1):
+        poly[1:lag] += poly[lag] * poly[lag - 1 : 0 : -1]
+    return np.asarray(poly.T * radius ** np.arange(order + 1))
 
 
 def to_angles(poly: Floats, radius: float) -> Floats:
