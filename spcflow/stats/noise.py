@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Protocol
 
 import numpy as np
@@ -61,6 +61,13 @@ class Replayed:
     @cached_property
     def generator(self) -> np.random.Generator:
         return np.random.default_rng(self._ring[self._starts[:1] % len(self._ring)].view(np.uint64))
+
+
+@cache
+def shock_chances(count: int) -> Floats:
+    """The chance of each entry in a table of shocks."""
+    density = np.exp(-(np.linspace(-FURTHEST, FURTHEST, count) ** 2) / 2)
+    return np.asarray(density / density.sum())
 
 
 def shocks_from(normals: Floats, shocks: Floats | None) -> Floats:

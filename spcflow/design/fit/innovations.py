@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from spcflow.core.arrays import Floats
-from spcflow.stats.noise import FURTHEST
+from spcflow.stats.noise import FURTHEST, shock_chances
 
 FEWEST = 30
 """Residuals needed to say anything of their distribution."""
@@ -102,5 +102,4 @@ def _grid() -> tuple[Floats, Floats]:
     from scipy.special import ndtr
 
     scores = np.linspace(-FURTHEST, FURTHEST, 2**13 + 1)
-    density = np.exp(-(scores**2) / 2)
-    return ndtr(scores), density / density.sum()
+    return ndtr(scores), shock_chances(len(scores))

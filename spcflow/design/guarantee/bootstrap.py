@@ -11,10 +11,12 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from spcflow.core.arrays import Floats
+from spcflow.core.arrays import Floats, Ints
 from spcflow.core.errors import DataError
 from spcflow.core.filter import Filter, largest_root, polynomial
 from spcflow.core.process import Process
@@ -30,6 +32,25 @@ LONGEST_REFIT = 2000
 LONGEST_DRIFT = 20_000
 
 
+class RunNoise(NamedTuple):
+    """Runs of random numbers that the replicates share, `[runs, length]`."""
+
+    normals: Floats
+    shocks: Floats
+    """The true innovations that they stand for."""
+    trace: Floats | None
+    """What a further coefficient of size 1 would add to those."""
+
+
+class Replicate(NamedTuple):
+    """The residuals that a design expects and those that it gets, on the same `rows` of the noise."""
+
+    rows: Ints
+    expected: Floats | None
+    """None if they are the normal numbers themselves."""
+    actual: Floats
+
+
 class Bootstrap:
     """Draws bootstrap replicates, each as the residuals that a chart would then be given."""
 
@@ -41,6 +62,7 @@ class Bootstrap:
         self._missing = np.isnan(noise[-LONGEST_REFIT:])
         if self._missing.mean() > 0.2:
             self._missing = np.zeros(min(present, LONGEST_REFIT), dtype=bool)
+        self._lead = min(memory_length(process.shaping, 1e-2), 5000) if process.stationary else 0
         self._shrink = math.sqrt(np.sum(~self._missing) / present)
         # A fixed seed would give every design the same simulation error. Ranks do not depend on units.
         order = np.argsort(noise[:64], kind="stable").astype("<i8")
@@ -71,19 +93,26 @@ class Bootstrap:
         if self._scale != 1 and not self._level:
             yield "spread wider than sigma"
 
-    def replicate(self, runs: int, length: int) -> Floats:
-        """`[2, runs, length]`: the residuals that a design expects and those it gets, on the same noise."""
-        refit, refit_shocks = self._refit()
+    def draw_noise(self, runs: int, length: int) -> RunNoise:
         normals = self._random.standard_normal((runs, length))
-        shocks = self._drifted(shocks_from(normals, self._truth.shocks))
-        shocks, gain = self._inflation * shocks.ravel(), 1.0
-        if self._residual_acf:
-            response = self._residual_acf.draw(self._random)
-            shocks, gain = np.convolve(shocks, response)[: len(shocks)], float(response.sum())
+        shocks = shocks_from(normals, self._truth.shocks)
+        return RunNoise(normals, shocks, self._residual_acf.trace(shocks) if self._residual_acf else None)
+
+    def replicate(self, noise: RunNoise, runs: int) -> Replicate:
+        """On so many of the noise's runs, since drawing new ones would cost as much as charting them."""
+        refit, refit_shocks = self._refit()
+        rows = self._random.choice(len(noise.normals), runs, replace=False)
+        shocks, gain = noise.shocks[rows], 1.0
+        if self._residual_acf and noise.trace is not None:
+            size, gain = self._residual_acf.draw_size(self._random)
+            shocks += size * noise.trace[rows]
+        shocks = self._drifted(shocks).ravel()
+        shocks *= self._inflation
         errors = _seen_through(refit, self._truth, shocks, gain)
         if self._shrink < 1:
             errors = shocks + self._shrink * (errors - shocks)
-        return np.stack([shocks_from(normals, refit_shocks), errors.reshape(runs, length) + self._bias])
+        expected = None if refit_shocks is None else shocks_from(noise.normals[rows], refit_shocks)
+        return Replicate(rows, expected, errors.reshape(runs, -1) + self._bias)
 
     def _drifted(self, shocks: Floats) -> Floats:
         """The shocks as they may be in a stretch after the baseline that is as long again."""
@@ -91,18 +120,18 @@ class Bootstrap:
             return shocks * self._scale
         (runs, length), random = shocks.shape, self._random
         ahead = max(self._past, length)
-        places = random.integers(ahead - length + 1, size=(runs, 1)) + np.arange(length)
+        starts = random.integers(ahead - length + 1, size=runs)
         if self._spread:
-            shocks = shocks * np.exp(self._spread.future(random, self._past, ahead)[1])[places]
+            spread = np.exp(self._spread.future(random, self._past, ahead)[1])
+            shocks = shocks * sliding_window_view(spread, length)[starts]
         if not self._level:
             return shocks * self._scale
         white, path = self._level.future(random, self._past, ahead)
-        return np.asarray(white * shocks + path[places])
+        return np.asarray(white * shocks + sliding_window_view(path, length)[starts])
 
     def _refit(self) -> tuple[Process, Floats | None]:
         """The fit to a new baseline, and the distribution of innovations that it would be calibrated on."""
-        truth = self._truth
-        lead = min(memory_length(truth.shaping, 1e-2), 5000) if truth.stationary else 0
+        truth, lead = self._truth, self._lead
         for _ in range(100):
             shocks = shocks_from(self._random.standard_normal(lead + len(self._missing)), truth.shocks)
             values = truth.mean + truth.sigma * truth.shaping.apply(shocks)[lead:]

@@ -37,9 +37,14 @@ class ResidualAcf:
         # Taking out the mean lowers each autocorrelation by 1 / n.
         self._size, self._error = float(self._pattern @ (correlations + 1 / n)), 1 / math.sqrt(n)
 
-    def draw(self, random: np.random.Generator) -> Floats:
-        """The impulse response from white noise to the residuals as they may truly be."""
-        return np.append(1.0, random.normal(self._size, self._error) * self._pattern)
+    def trace(self, shocks: Floats) -> Floats:
+        """What a coefficient of size 1 adds to white noise, whose rows follow each other."""
+        return np.convolve(shocks.ravel(), np.append(0.0, self._pattern))[: shocks.size].reshape(shocks.shape)
+
+    def draw_size(self, random: np.random.Generator) -> tuple[float, float]:
+        """The coefficient as it may truly be, and the factor that it puts on the residuals' slow part."""
+        size = float(random.normal(self._size, self._error))
+        return size, 1 + size * float(self._pattern.sum())
 
 
 def _effects(coefficients: tuple[float, ...]) -> list[Floats]:

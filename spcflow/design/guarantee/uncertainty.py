@@ -26,7 +26,10 @@ RUNS = 64
 """Of the chart, in each replicate."""
 LONGEST_RUN = 2048
 """Samples. Limits for rarer signals are extrapolated."""
-BATCH = 2**18
+SHARED = 6
+"""The runs that all replicates draw theirs from, as a multiple of one's."""
+BATCH, CHUNK = 2**20, 2**15
+"""Samples: of the runs that are charted side by side, and in one update, which then stays in cache."""
 WIDEST = 5.0
 """Times the designed limit. A chart any wider would be as good as switched off."""
 
@@ -81,8 +84,12 @@ def _peak_levels(bootstrap: Bootstrap, scorer: Scorer, criteria: DesignCriteria,
     """`[expected or actual, high or low, replicate]`: mean peak scores either side of the limit's rank."""
     setting, target, width = criteria.setting, criteria.target, criteria.setting.sampling.subgroup or 1
     # A chart of residuals can start afresh; any other meets a process that is already under way.
-    settling = max(memory_length(setting.process.shaping, 0.05), scorer.settles_after, 30)
-    lead = 0 if criteria.start == "zero" and scorer.input == "residuals" else min(settling, 300) // width
+    settling = max(memory_length(setting.process.shaping, 0.05), scorer.settles_after, scorer.lead_in, 30)
+    lead = (
+        0
+        if criteria.start == "zero" and scorer.input == "residuals" and not scorer.lead_in
+        else min(settling, 300) // width
+    )
     length = max(min(target.within or round(target.value), LONGEST_RUN // width), 2)
     samples = (lead + length) * width
     runs = max(RUNS, RUNS * 370 // samples)
@@ -90,14 +97,25 @@ def _peak_levels(bootstrap: Bootstrap, scorer: Scorer, criteria: DesignCriteria,
     signals = max(round(runs * min(chance, 0.7)), 24)
     plain = replace(setting, process=replace(setting.process, shocks=None))
 
-    def peaks_of(count: int) -> Floats:
-        errors = np.reshape([bootstrap.replicate(runs, samples) for _ in range(count)], (-1, samples))
-        points = sampler_of(plain, len(errors), Replayed.rows(errors)).draw(lead + length)
-        scores = scorer.update(scorer.start(len(errors)), scorer.read(points))[1]
-        return np.asarray(scores[:, lead:].max(axis=1).reshape(count, 2, runs))
+    def peaks_of(errors: Floats) -> Floats:
+        count = errors.size // samples
+        sampler, state = (
+            sampler_of(plain, count, Replayed.rows(errors.reshape(count, -1))),
+            scorer.start(count),
+        )
+        peaks, stride = np.full(count, -np.inf), max(CHUNK // (count * width), 16)
+        for done in range(0, lead + length, stride):
+            state, scores = scorer.update(state, scorer.read(sampler.draw(min(stride, lead + length - done))))
+            np.maximum(peaks, scores[:, max(lead - done, 0) :].max(axis=1, initial=-np.inf), out=peaks)
+        return peaks.reshape(errors.shape[:-1])
 
-    step = max(BATCH // (2 * runs * samples), 1)
-    peaks = np.concatenate([peaks_of(min(step, replicates - done)) for done in range(0, replicates, step)])
+    noise, step = bootstrap.draw_noise(SHARED * runs, samples), max(BATCH // (runs * samples), 1)
+    gaussian = peaks_of(noise.normals) if setting.process.shocks is None else None
+    peaks = np.empty((replicates, 2, runs))
+    for batch in np.array_split(peaks, math.ceil(replicates / step)):
+        rows, expected, actual = zip(*(bootstrap.replicate(noise, runs) for _ in batch), strict=True)
+        batch[:, 0] = peaks_of(np.array(expected)) if gaussian is None else gaussian[np.array(rows)]
+        batch[:, 1] = peaks_of(np.array(actual))
     falling = np.sort(np.clip(peaks, 0, scorer.widest), axis=2)[..., ::-1]
     high = falling[..., signals // 8 : 3 * signals // 4].mean(axis=2)
     low = falling[..., 3 * signals // 4 : min(3 * signals // 2, runs - runs // 16)].mean(axis=2)

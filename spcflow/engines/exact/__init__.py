@@ -12,8 +12,9 @@ from spcflow.engines.exact.collocation import Collocation
 from spcflow.engines.exact.integral import Integral
 from spcflow.engines.exact.lucas import Lucas
 from spcflow.engines.exact.markov import Markov
+from spcflow.engines.exact.resampled import Resampled
 
 
 @hookimpl
 def spcflow_engines() -> list[type[Engine]]:
-    return [ClosedForm, Integral, Collocation, Markov, Lucas]
+    return [ClosedForm, Integral, Collocation, Markov, Lucas, Resampled]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -24,6 +25,9 @@ ERROR = 2e-3
 """Of an ARL, against chains with four times the cells."""
 _SIGNS = {"both": (1.0, -1.0), "upper": (1.0,), "lower": (-1.0,)}
 
+Tails = Callable[[Floats, float], tuple[Floats, Floats]]
+"""From standardised edges and a cell's width to the chances of a residual below each, and above each."""
+
 
 class Lucas(Engine):
     """A Markov chain for each sum of a `cusum_shewhart` chart (Lucas, 1982). ARLs are good to about 0.2%.
@@ -39,7 +43,8 @@ class Lucas(Engine):
         return isinstance(problem.scorer.structure, CusumWithJumps) and is_gaussian(problem) and settles
 
     def run_length(self, problem: Problem, limit: float) -> RunLength:
-        chains = _Chains(_chart(problem), limit)
+        chart = self.chart(problem)
+        chains = _Chains(chart, limit, [self.tails(problem, sign) for sign in _SIGNS[chart.sides]])
         if problem.start == "steady":
             chains.follow(InputMean(Problem(problem.scorer, problem.setting)))
         found = chains.follow(InputMean(problem, tolerance=1e-3))
@@ -47,18 +52,25 @@ class Lucas(Engine):
         return found
 
     def find_limit(self, problem: Problem, target: Target, near: float | None = None) -> float:
-        chart = _chart(problem)
+        chart = self.chart(problem)
         guess = near or guess_limit(Cusum(chart.k, sides=chart.sides), 1.6 * target.arl)
-        found = secant(lambda limit: target.excess(self.run_length(problem, limit)), guess, 2 * chart.k, 1e-5)
+        found = secant(
+            lambda limit: target.excess(self.run_length(problem, limit)), guess, 2 * max(chart.k, 0.02), 1e-5
+        )
         if found is None:
             raise no_limit()
         return found[0]
 
+    def chart(self, problem: Problem) -> Cusum | CusumWithJumps:
+        if not isinstance(chart := problem.scorer.structure, CusumWithJumps):
+            raise DesignError("this engine takes only 'cusum_shewhart'", cure="Name another engine, or none.")
+        return chart
 
-def _chart(problem: Problem) -> CusumWithJumps:
-    if not isinstance(chart := problem.scorer.structure, CusumWithJumps):
-        raise DesignError("this engine takes only 'cusum_shewhart'", cure="Name another engine, or none.")
-    return chart
+    def tails(self, problem: Problem, sign: float) -> Tails:
+        """Of the residuals times `sign`."""
+        from scipy.special import ndtr
+
+        return lambda z, width: (ndtr(z), ndtr(-z))
 
 
 class _Moves(NamedTuple):
@@ -73,13 +85,14 @@ class _Moves(NamedTuple):
 class _Chains:
     """The distribution of each sum, among the runs that have not signalled. State 0 is a sum of 0."""
 
-    def __init__(self, chart: CusumWithJumps, limit: float) -> None:
+    def __init__(self, chart: Cusum | CusumWithJumps, limit: float, tails: list[Tails]) -> None:
         cells = max(math.ceil(limit / CELL), FEWEST_CELLS)
         if cells > 3 * MOST_CELLS:
             raise too_large()
         cells = min(cells, MOST_CELLS)
-        self._signs, self._jump = _SIGNS[chart.sides], 2 * math.sqrt(chart.k * limit)
-        self._edges = (np.arange(-cells, cells) + 0.5) * limit / (cells - 0.5) + chart.k
+        self._signs, self._tails, self._width = _SIGNS[chart.sides], tails, limit / (cells - 0.5)
+        self._jump = 2 * math.sqrt(chart.k * limit) if isinstance(chart, CusumWithJumps) else math.inf
+        self._edges = (np.arange(-cells, cells) + 0.5) * self._width + chart.k
         """The residuals that take a sum to the top of the cell that lies so many cells on."""
         self._shares = np.eye(1, cells).repeat(len(self._signs), axis=0)
 
@@ -88,7 +101,10 @@ class _Chains:
         survival, before, mean, calm = [1.0], -1.0, math.nan, 0.0
         for t in range(MOST_STEPS):
             if mean != (mean := input_mean.mean(t)):
-                moves = [self._moves(sign * mean, input_mean.scale) for sign in self._signs]
+                moves = [
+                    self._moves(sign * mean, input_mean.scale, tails)
+                    for sign, tails in zip(self._signs, self._tails, strict=True)
+                ]
             by_sum = self._step(moves)
             hazard = min(by_sum + sum(move.jump for move in moves), 1.0)
             steady = t > input_mean.settled and abs(by_sum - before) <= 1e-5 * by_sum
@@ -100,12 +116,10 @@ class _Chains:
             before = by_sum
         raise too_slow()
 
-    def _moves(self, mean: float, scale: float) -> _Moves:
-        from scipy.special import ndtr
-
+    def _moves(self, mean: float, scale: float, tails: Tails) -> _Moves:
         cells, floor = self._shares.shape[1], -self._jump if len(self._signs) == 2 else -math.inf
         z = (np.r_[floor, self._edges.clip(floor, self._jump), self._jump] - mean) / scale
-        below, above = ndtr(z), ndtr(-z)
+        below, above = tails(z, self._width / scale)
         by_cells = np.where(z[1:] > 0, -np.diff(above), np.diff(below))[1:-1]
         to_signal = above[-2:cells:-1] - above[-1]
         return _Moves(by_cells, below[cells + 1 : 1 : -1] - below[0], to_signal, float(above[-1]))

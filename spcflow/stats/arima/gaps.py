@@ -59,7 +59,7 @@ class Gaps:
         return np.array(white), 2 * pivots + int(self._present.sum()) * math.log(NOISE)
 
     def _weights(self, before: int) -> Floats:
-        """For each value of `y`: the precisions of the innovations, and then of the samples, that it enters."""
+        """For each value of `y`: the precisions of the innovations that it enters, then the samples'."""
         if before not in self._windows:
             precisions = np.pad(
                 [np.ones(len(self._present)), self._present / NOISE], ((0, 0), (before, before))

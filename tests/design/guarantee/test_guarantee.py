@@ -78,7 +78,7 @@ def test_the_spec_can_settle_the_innovations():
     named = design(heavy, engine="integral")
     assert named.plan.limit == pytest.approx(4.774, abs=0.001)
     assert any("not Gaussian" in note and "design.engine" in note for note in named.notes)
-    assert design(normals(500), innovations="resampled").in_control.engine == "simulation"
+    assert design(normals(500), innovations="resampled").in_control.engine == "resampled"
     with pytest.raises(DesignError, match="at least 30 residuals"):
         design(normals(25), innovations="resampled")
 
@@ -178,6 +178,6 @@ def test_an_order_that_is_too_small_leaves_a_trace_in_the_residuals():
     # The estimate is right only to first order.
     x, rho = lfilter([1, -0.4], [1, -0.8], normals(50_000)), 0.523
     residual_acf = ResidualAcf(Process((rho,)), x[1:] - rho * x[:-1])
-    assert residual_acf.draw(np.random.default_rng(0)).sum() == pytest.approx(1.38, rel=0.15)
+    assert residual_acf.draw_size(np.random.default_rng(0))[1] == pytest.approx(1.38, rel=0.15)
     right = ResidualAcf(Process((0.8,), 0, (0.4,)), normals(50_000))
-    assert right.draw(np.random.default_rng(0)).sum() == pytest.approx(1, abs=0.03)
+    assert right.draw_size(np.random.default_rng(0))[1] == pytest.approx(1, abs=0.03)
