@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Self
 
 from spcflow.cli.common import console
 from spcflow.cli.listing import counted
+from spcflow.cli.monitored import MonitoredSamples
 from spcflow.cli.progress import reporting
 from spcflow.cli.run_points import PointsFile
 from spcflow.core.batch import Batch
@@ -39,6 +40,7 @@ class Progress(Observer):
         self.promises: dict[str, float] = {}
         """The promised ARL of each monitor that this run designed."""
         self.notes: dict[str, tuple[str, ...]] = {}
+        self.monitored = MonitoredSamples()
         self._bars = _bars() if ends and as_text and sys.stderr.isatty() else None
         self._tasks: dict[str | None, TaskID] = {}
         self.rows: Counter[str] = Counter()
@@ -78,10 +80,13 @@ class Progress(Observer):
         self._show_designs()
         if isinstance(design, Design):
             self.promises[request.name], self.notes[request.name] = design.promised_arl, design.notes
+            if self._ends:
+                self.monitored.designed(request, design)
 
     def charted(self, outcome: Outcome) -> None:
         if self._points:
             self._points.charted(outcome)
+        self.monitored.charted(outcome.traces)
         for event in outcome.events:
             if event.type == "raised":
                 self.first_alarms.setdefault(event.monitor, event)

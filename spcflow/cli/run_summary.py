@@ -8,6 +8,7 @@ import click
 
 from spcflow.cli.common import print_json
 from spcflow.cli.listing import counted, print_table
+from spcflow.cli.monitored import capability_lines
 from spcflow.cli.run_progress import Progress
 from spcflow.core.errors import InputError
 from spcflow.core.event import Event
@@ -26,7 +27,10 @@ def close(spec: Spec, result: Result, tally: Progress, *, as_json: bool, as_log:
     """Print the summary and the faults, and return the exit code that they call for."""
     summaries = result.summaries
     if as_json:
-        print_json({"monitors": {name: asdict(summary) for name, summary in summaries.items()}})
+        monitors = {name: asdict(summary) for name, summary in summaries.items()}
+        for name, study in tally.monitored.studies().items():
+            monitors[name]["capability"] = study
+        print_json({"monitors": monitors})
     if as_log:
         for line in (*_set_aside(summaries), _accounts(summaries), _totals(result, tally)):
             log.info("%s", line)
@@ -72,8 +76,10 @@ def _print_summary(spec: Spec, result: Result, tally: Progress) -> None:
     click.echo(err=stderr)
     print_table([_row(name, summaries[name], tally) for name in shown], stderr=stderr)
     lines = [_rest([summaries[name] for name in rest])] if rest else []
-    if remarks := list(_remarks(summaries, tally)):
+    if remarks := list(_remarks(spec, summaries, tally)):
         lines += ["", *_first(remarks, MOST_REMARKS, "note")]
+    if capability := list(capability_lines(tally.monitored.studies())):
+        lines += ["", *capability]
     lines += ["", *_set_aside(summaries), _accounts(summaries), _totals(result, tally)]
     if not tally.rows.total() and not result.stopped:
         lines.append("All of that is from earlier runs: the state had already seen every sample.")
@@ -168,9 +174,12 @@ def _totals(result: Result, tally: Progress) -> str:
     return f"{text} Chance alone would give {expected} signals."
 
 
-def _remarks(summaries: Mapping[str, Summary], tally: Progress) -> Iterator[str]:
+def _remarks(spec: Spec, summaries: Mapping[str, Summary], tally: Progress) -> Iterator[str]:
     learning = {
-        name: "no sample was charted, as the baseline is not complete"
+        name: "its last stage is all baseline, so it is not monitored. 'spcflow report' draws each stage "
+        "against its own limits"
+        if spec.monitors[spec.entry_of(name)].stages
+        else "no sample was charted, as the baseline is not complete"
         for name, summary in summaries.items()
         if summary.status == "learning"
     }

@@ -13,7 +13,6 @@ from spcflow.core.process import Setting
 from spcflow.core.run_length import RunLength
 from spcflow.core.shift import Shift
 from spcflow.design.adapting.first import first_plan
-from spcflow.design.advice.capability import capability
 from spcflow.design.advice.economics import cheapest
 from spcflow.design.advice.feedback import design_controller
 from spcflow.design.advice.intervals import with_intervals
@@ -230,6 +229,8 @@ def design_with_advice(context: DesignContext) -> Design:
         controller, section, notes = design_controller(spec.adjust, design.plan.setting.process)
         design = design.plus("adjust", section, notes, replace(design.plan, controller=controller))
     if spec.tolerance:
+        from spcflow.design.advice.capability import capability
+
         design = design.plus("capability", *capability(spec.tolerance, context.fitted))
     return design
 

@@ -63,6 +63,21 @@ class Replayed:
         return np.random.default_rng(self._ring[self._starts[:1] % len(self._ring)].view(np.uint64))
 
 
+class Recorded:
+    """Numbers that are laid out as `[time, lane]`, for lanes that all run to the end. Nothing is copied."""
+
+    def __init__(self, numbers: Floats) -> None:
+        self._numbers = numbers
+
+    def normal(self, lanes: Ints, length: int) -> Floats:
+        taken, self._numbers = self._numbers[:length], self._numbers[length:]
+        return taken.T
+
+    @cached_property
+    def generator(self) -> np.random.Generator:
+        return np.random.default_rng(0)
+
+
 @cache
 def shock_chances(count: int) -> Floats:
     """The chance of each entry in a table of shocks."""

@@ -30,6 +30,8 @@ from spcflow.stats.noise import shocks_from
 LONGEST_REFIT = 2000
 """A longer baseline is stood in for by this many samples, with their errors scaled down."""
 LONGEST_DRIFT = 20_000
+FEW_MISSING, MANY_MISSING = 0.02, 0.2
+"""Between these shares of a baseline, the replicates have its gaps. Otherwise they have only its count."""
 
 
 class RunNoise(NamedTuple):
@@ -60,7 +62,7 @@ class Bootstrap:
         residuals = residuals[np.isfinite(residuals)]
         present = int(np.isfinite(noise).sum())
         self._missing = np.isnan(noise[-LONGEST_REFIT:])
-        if self._missing.mean() > 0.2:
+        if not FEW_MISSING < self._missing.mean() <= MANY_MISSING:
             self._missing = np.zeros(min(present, LONGEST_REFIT), dtype=bool)
         self._lead = min(memory_length(process.shaping, 1e-2), 5000) if process.stationary else 0
         self._shrink = math.sqrt(np.sum(~self._missing) / present)
@@ -107,12 +109,13 @@ class Bootstrap:
             size, gain = self._residual_acf.draw_size(self._random)
             shocks += size * noise.trace[rows]
         shocks = self._drifted(shocks).ravel()
-        shocks *= self._inflation
-        errors = _seen_through(refit, self._truth, shocks, gain)
+        distortion, offset = _distortion(refit, self._truth, gain)
+        errors = (distortion * (self._shrink * self._inflation)).apply(shocks)
         if self._shrink < 1:
-            errors = shocks + self._shrink * (errors - shocks)
+            errors += (1 - self._shrink) * self._inflation * shocks
+        errors += self._shrink * offset + self._bias
         expected = None if refit_shocks is None else shocks_from(noise.normals[rows], refit_shocks)
-        return Replicate(rows, expected, errors.reshape(runs, -1) + self._bias)
+        return Replicate(rows, expected, errors.reshape(runs, -1))
 
     def _drifted(self, shocks: Floats) -> Floats:
         """The shocks as they may be in a stretch after the baseline that is as long again."""
@@ -173,12 +176,12 @@ def _is_comparable(refit: Process, fit: Process) -> bool:
     return refit.d == fit.d and slack > real / 4
 
 
-def _seen_through(model: Process, truth: Process, shocks: Floats, gain: float) -> Floats:
-    """The standardised residuals of `model`, on data that `truth` makes of these innovations.
+def _distortion(model: Process, truth: Process, gain: float) -> tuple[Filter, float]:
+    """The filter from the innovations of `truth` to the standardised residuals of `model`, and their mean.
 
     Innovations whose slow part is `gain` times that of white noise leave as much more error in the mean.
     """
     distortion = Filter(polynomial(model.phi), polynomial(model.theta))
     distortion *= Filter(polynomial(truth.theta), polynomial(truth.phi))
     offset = gain * model.whitening.gain * (truth.mean - model.mean) if truth.stationary else 0.0
-    return (distortion * (truth.sigma / model.sigma)).apply(shocks) + offset / model.sigma
+    return distortion * (truth.sigma / model.sigma), offset / model.sigma

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import takewhile
 from statistics import NormalDist
@@ -19,7 +20,7 @@ from spcflow.core.shift import Shift
 from spcflow.design.criteria import DesignCriteria
 from spcflow.design.guarantee.bootstrap import Bootstrap
 from spcflow.stats.linear import memory_length
-from spcflow.stats.noise import Replayed
+from spcflow.stats.noise import Recorded
 from spcflow.stats.sampler import sampler_of
 
 RUNS = 64
@@ -97,25 +98,24 @@ def _peak_levels(bootstrap: Bootstrap, scorer: Scorer, criteria: DesignCriteria,
     signals = max(round(runs * min(chance, 0.7)), 24)
     plain = replace(setting, process=replace(setting.process, shocks=None))
 
-    def peaks_of(errors: Floats) -> Floats:
-        count = errors.size // samples
-        sampler, state = (
-            sampler_of(plain, count, Replayed.rows(errors.reshape(count, -1))),
-            scorer.start(count),
-        )
+    def peaks_of(parts: Sequence[Floats]) -> Floats:
+        """Of each run in each part."""
+        count = sum(map(len, parts))
+        errors = np.concatenate([part.T for part in parts], axis=1, out=np.empty((samples, count)))
+        sampler, state = sampler_of(plain, count, Recorded(errors)), scorer.start(count)
         peaks, stride = np.full(count, -np.inf), max(CHUNK // (count * width), 16)
         for done in range(0, lead + length, stride):
             state, scores = scorer.update(state, scorer.read(sampler.draw(min(stride, lead + length - done))))
             np.maximum(peaks, scores[:, max(lead - done, 0) :].max(axis=1, initial=-np.inf), out=peaks)
-        return peaks.reshape(errors.shape[:-1])
+        return peaks.reshape(len(parts), -1)
 
     noise, step = bootstrap.draw_noise(SHARED * runs, samples), max(BATCH // (runs * samples), 1)
-    gaussian = peaks_of(noise.normals) if setting.process.shocks is None else None
+    gaussian = peaks_of([noise.normals])[0] if setting.process.shocks is None else None
     peaks = np.empty((replicates, 2, runs))
     for batch in np.array_split(peaks, math.ceil(replicates / step)):
         rows, expected, actual = zip(*(bootstrap.replicate(noise, runs) for _ in batch), strict=True)
-        batch[:, 0] = peaks_of(np.array(expected)) if gaussian is None else gaussian[np.array(rows)]
-        batch[:, 1] = peaks_of(np.array(actual))
+        batch[:, 0] = peaks_of(expected) if gaussian is None else gaussian[np.array(rows)]
+        batch[:, 1] = peaks_of(actual)
     falling = np.sort(np.clip(peaks, 0, scorer.widest), axis=2)[..., ::-1]
     high = falling[..., signals // 8 : 3 * signals // 4].mean(axis=2)
     low = falling[..., 3 * signals // 4 : min(3 * signals // 2, runs - runs // 16)].mean(axis=2)

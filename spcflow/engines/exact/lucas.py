@@ -47,7 +47,7 @@ class Lucas(Engine):
         chains = _Chains(chart, limit, [self.tails(problem, sign) for sign in _SIGNS[chart.sides]])
         if problem.start == "steady":
             chains.follow(InputMean(Problem(problem.scorer, problem.setting)))
-        found = chains.follow(InputMean(problem, tolerance=1e-3))
+        found = chains.follow(InputMean(problem, tolerance=1e-3 / max(limit, 1.0)))
         found.error = ERROR * found.arl if math.isfinite(found.arl) else 0.0
         return found
 

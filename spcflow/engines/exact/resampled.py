@@ -56,7 +56,7 @@ class Resampled(Lucas):
         """
         shocks = problem.setting.process.shocks
         assert shocks is not None
-        values, chances = np.sort(sign * shocks), shock_chances(len(shocks))
+        values, chances = shocks if sign > 0 else -shocks[::-1], shock_chances(len(shocks))
         gaps = np.diff(values)
         shortfall = np.append(0.0, np.cumsum(gaps * np.cumsum(chances)[:-1]))
         excess = np.append(np.cumsum(gaps[::-1] * np.cumsum(chances)[:-1])[::-1], 0.0)

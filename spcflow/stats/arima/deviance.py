@@ -80,7 +80,7 @@ class _ByDifferences:
         values, self._nearby, _ = zip(
             *(self._evaluate(row, self._weights) for row in self._steps), strict=True
         )
-        return (np.array(values) - self.value) / _GAPPY_STEP
+        return np.asarray(np.subtract(values, self.value) / _GAPPY_STEP)
 
     def curvature(self) -> Floats:
         jacobian = (np.array(self._nearby) - self._residuals) / _GAPPY_STEP

@@ -35,7 +35,7 @@ def minimise(objective: Objective, start: Floats, tolerance: float) -> tuple[Flo
     """
     if (point := _evaluate(objective, start)) is None:
         return start, np.inf
-    x, gain, move, before = start, np.inf, np.zeros(len(start)), np.zeros(len(start))
+    x, gain, (move, before) = start, np.inf, np.zeros((2, len(start)))
     for _ in range(_MAX_ITERATIONS if len(x) else 0):
         try:
             gradient = point.gradient()

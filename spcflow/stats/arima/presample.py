@@ -15,12 +15,13 @@ def toeplitz_and_hankel(poly: Floats, size: int) -> Floats:
     """How a polynomial acts on the first `size` samples, and on as many before them, latest first."""
     padded = np.zeros(2 * size + 1)
     padded[: len(poly)] = poly
-    return padded[_places(size)]
+    return np.asarray(padded[_places(size)])
 
 
 def by_coefficient(toeplitz: Floats, hankel: Floats) -> Floats:
     """From a gradient by the entries of those matrices to one by the coefficients, from the first lag."""
-    return np.bincount(_places(len(hankel)).ravel(), np.append(toeplitz, hankel), len(hankel) + 1)[1:]
+    sums = np.bincount(_places(len(hankel)).ravel(), np.append(toeplitz, hankel), len(hankel) + 1)
+    return np.asarray(sums[1:], dtype=float)
 
 
 def precision_root(toeplitz: Floats, hankel: Floats) -> Floats:
