@@ -71,7 +71,7 @@ def _show(results: Mapping[str, Document], total: Document, spec: Spec) -> None:
     rows = [
         (
             name,
-            "kept" if result["kept"] else "BROKEN",
+            "untested" if not result["charted"] else "kept" if result["kept"] else "BROKEN",
             *_counts(result),
             catch_cell(result["catches"], monitors[name].unit),
             *_delays(result),

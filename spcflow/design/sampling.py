@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from spcflow.core.arrays import Floats
 from spcflow.core.baseline import Baseline
 from spcflow.core.engine import Target
 from spcflow.core.errors import DesignError
@@ -51,10 +52,12 @@ def _sizes(baseline: Baseline | None) -> tuple[float | None, tuple[float, ...]]:
 
 
 def _interval(baseline: Baseline | None) -> float | None:
+    return None if baseline is None or baseline.times is None else usual_interval(baseline.times)
+
+
+def usual_interval(times: Floats) -> float | None:
     """The mean spacing, leaving out gaps. Unlike the median, it is right for times rounded to the second."""
-    if baseline is None or baseline.times is None:
-        return None
-    steps = np.diff(baseline.times)
+    steps = np.diff(times)
     if not (steps > 0).any():
         return None
     usual = steps[(steps >= 0) & (steps <= 5 * np.median(steps[steps > 0]))]
