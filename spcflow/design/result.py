@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,8 @@ class Design:
     """Further sections of the JSON document, from optional steps of the design."""
     shocks: Floats | None = field(default=None, compare=False, repr=False)
     """The innovations that its run lengths rest on, where they are not Gaussian."""
+    shift_units: tuple[str, ...] = field(default=(), repr=False)
+    """What each shift's size is in, where that is not the monitor's unit."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(sorted(self.notes, key=_importance)))
@@ -122,7 +125,8 @@ class Design:
             "shifted": self.shifted.to_json(),
             "shifts": [
                 {"shift": shift.block(), "height": shift_height(plan.setting, shift), **result.to_json()}
-                for shift, result in self.shifts
+                | ({"unit": unit} if unit else {})
+                for (shift, result), unit in zip_longest(self.shifts, self.shift_units)
             ],
             **({"limits": _limits_json(limits)} if limits else {}),
             "point_seconds": point_seconds(plan.sampling, plan.hold),

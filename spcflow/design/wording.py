@@ -11,6 +11,8 @@ from spcflow.core.options import describe_duration
 
 LONGEST_DELAY = 2000.0
 """A delay of over half this many points is not worth a headline."""
+_UNSAID = ("type", "fitted", "correlation")
+"""Of a block. The last two are a joint monitor's tables."""
 
 
 def figure(value: float | None) -> str:
@@ -22,7 +24,7 @@ def figure(value: float | None) -> str:
 
 def describe_block(block: Mapping[str, Any]) -> str:
     """A model or chart block on one line, such as `cusum (k 0.5, limit 4.774)`."""
-    options = [f"{key} {_value(value)}" for key, value in block.items() if key != "type" and _is_set(value)]
+    options = [f"{key} {_value(value)}" for key, value in block.items() if key not in _UNSAID and _is_set(value)]
     kind = block.get("type", "")
     return f"{kind} ({', '.join(options)})".strip() if options else str(kind)
 
@@ -47,7 +49,7 @@ def describe_shift(entry: Mapping[str, Any], unit: str = "") -> str:
     shift = entry["shift"]
     if shift["type"] == "variance":
         return f"a change of the variance to {shift['size']:g} times its size"
-    height = f"{entry['height']:.3g} {unit}".strip()
+    height = f"{entry['height']:.3g} {entry.get('unit', unit)}".strip()
     kind = "change" if shift["type"] == "custom" else shift["type"]
     return f"a {kind} of {height}{' a sample' if kind == 'ramp' else ''}"
 
@@ -76,7 +78,7 @@ def describe_catch(catches: Mapping[str, Any] | None, unit: str = "") -> str:
         return f"a spread {catches['spread']:.2g} times the usual"
     if not catches or catches["step"] is None or not math.isfinite(catches["step"]):
         return ""
-    return f"a step of {float(format(catches['step'], '.2g')):,.10g} {unit}".strip()
+    return f"a step of {float(format(catches['step'], '.2g')):,.10g} {catches.get('unit', unit)}".strip()
 
 
 def blindness(catches: Mapping[str, Any], unit: str = "") -> list[str]:

@@ -18,6 +18,7 @@ from spcflow.spec.advice import AdjustSpec, CostsSpec, IntervalsSpec, ToleranceS
 from spcflow.spec.baseline import BaselineSpec
 from spcflow.spec.condition import Condition
 from spcflow.spec.design import DesignSpec
+from spcflow.spec.joint import check_joint, with_joint_defaults
 from spcflow.spec.stages import StagesSpec, with_stage_baseline
 
 MAX_SUBGROUP = 1000
@@ -88,6 +89,9 @@ class MonitorSpec(Options):
     fields: OneOrMore[str] = Field(
         (), description="Names, and patterns with `*` and `?`. Each field gets a monitor, `name/field`."
     )
+    joint: bool = Field(
+        False, description="Watch all the `fields` in one monitor, with a multivariate chart that names the tags."
+    )
     unit: str = Field("", description="The field's unit, for messages and pages.")
     description: str = Field("", description="What the tag is, in words, for alarms and pages.")
     area: str = Field(
@@ -113,7 +117,8 @@ class MonitorSpec(Options):
     chart: Annotated[Chart, ByType()] = Field(
         default={"type": "cusum"},
         validate_default=True,
-        description="The control chart. With `adapt`, the default is `cusum_shewhart`.",
+        description="The control chart. With `adapt`, the default is `cusum_shewhart`; with `joint`, it is "
+        "`jump_spread_level`.",
     )
     design: DesignSpec = Field(default_factory=DesignSpec, description="The false-alarm rate and the shift.")
     adapt: Adapt = Field(
@@ -179,6 +184,7 @@ class MonitorSpec(Options):
     @model_validator(mode="before")
     @classmethod
     def _default_chart(cls, block: object) -> object:
+        block = with_joint_defaults(block)
         with suppress(ValueError):
             if (
                 isinstance(block, dict)
@@ -197,6 +203,7 @@ class MonitorSpec(Options):
     def _is_consistent(self) -> Self:
         if self.stages:
             self.stages.check(self.baseline)
+        check_joint(self)
         if self.field is not None and self.fields:
             raise ValueError("give 'field' or 'fields', not both")
         if self.every is None and "resample" in self.model_fields_set:
@@ -222,7 +229,7 @@ class MonitorSpec(Options):
         """With `across_fields: true` made a count, where the entry has been seen to give so many monitors."""
         if self.design.across_fields is not True:
             return self
-        count = max(monitors, sum(not is_pattern(field) for field in self.fields))
+        count = max(monitors, sum(not is_pattern(field) for field in self.separate_fields))
         return self.model_copy(update={"design": self.design.model_copy(update={"across_fields": count})})
 
     @property
@@ -238,7 +245,12 @@ class MonitorSpec(Options):
     @property
     def stacked_fields(self) -> tuple[str, ...]:
         """The fields and patterns that all go to one monitor, if there are such."""
-        return self.subgroup.columns if self.subgroup else ()
+        return self.fields if self.joint else self.subgroup.columns if self.subgroup else ()
+
+    @property
+    def separate_fields(self) -> tuple[str, ...]:
+        """The fields and patterns that give a monitor each."""
+        return () if self.joint else self.fields
 
     def watched(self, name: str) -> tuple[str, ...]:
         """The fields and patterns that the entry called `name` watches."""

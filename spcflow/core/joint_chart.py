@@ -1,0 +1,87 @@
+"""The contract of a multivariate chart: its options (`JointChart`), and those bound to a process."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, Self
+
+from spcflow.core.arrays import Floats
+from spcflow.core.chart import Chart, Scorer
+from spcflow.core.errors import DesignError
+from spcflow.core.joint_process import JointPoints, JointProcess
+from spcflow.core.points import Sides
+from spcflow.core.process import Setting
+from spcflow.core.run_length import RunLength
+
+
+class JointScorer(Scorer):
+    """A `Scorer` whose `x` is `[lanes, time, tags]`. It must bear the NaN of a tag with no new reading.
+
+    Only `start` and `update` are needed. The limit and the run lengths then come from simulation.
+    """
+
+    def read_joint(self, points: JointPoints) -> Floats:
+        """The `x` of `update`. By default, the whitened residuals or observations that `input` names."""
+        return points.residuals if self.input == "residuals" else points.observations
+
+    def run_length(self, limit: float, distance: float) -> RunLength | None:
+        """The run length after a step of this Mahalanobis distance, where it is known without simulation."""
+        return None
+
+    def guaranteed_limit(self, limit: float, guarantee: float) -> float | None:
+        """The limit that keeps this one's promise with that probability, where a rule gives it."""
+        return None
+
+    def describe(self, limit: float, baseline: JointPoints | None) -> tuple[dict[str, Any], list[str]]:
+        """Further fields and notes for the design, such as limits in a textbook's terms."""
+        return {}, []
+
+
+class JointChart(Chart):
+    """The options of a chart for a monitor with `joint: true`. It is registered as any other chart is."""
+
+    @abstractmethod
+    def bind_joint(self, process: JointProcess) -> JointScorer:
+        """The scorer of a chart with all but its limit set. Raises `DesignError` if it does not suit."""
+
+    def learn_joint(
+        self, process: JointProcess, held_out: JointPoints | None, arl: float, distance: float | None
+    ) -> JointChart:
+        """Set the parameters that are left out.
+
+        `held_out` is the baseline, if there is one, as fits to its other parts saw it. `arl` is the target,
+        and `distance` the size of the shift to catch, if the spec gives one.
+        """
+        return self
+
+    def bind(self, setting: Setting) -> JointScorer:
+        if not isinstance(setting.process, JointProcess):
+            raise self._needs_several_tags()
+        return self.bind_joint(setting.process)
+
+    @classmethod
+    def for_comparison(cls, sides: Sides) -> Self:
+        raise cls._needs_several_tags()
+
+    @classmethod
+    def _needs_several_tags(cls) -> DesignError:
+        return DesignError(
+            f"'{cls.name}' is a chart of several tags", cure="Give the monitor 'fields' and 'joint: true'."
+        )
+
+
+def exact_limit(arl_at: Callable[[float], float], arl: float, guess: float) -> float:
+    """The limit at which an ARL that rises with it is this one."""
+    from scipy.optimize import brentq
+
+    def excess(limit: float) -> float:
+        return math.log(min(arl_at(limit), 1e300) / arl)
+
+    limit, too_wide = guess, excess(guess) > 0
+    for _ in range(80):
+        previous, limit = limit, limit * (0.7 if too_wide else 1.4)
+        if (excess(limit) > 0) != too_wide:
+            return float(brentq(excess, previous, limit, rtol=1e-9))
+    raise DesignError("no limit gives this chart that false-alarm rate", cure="Change the target.")

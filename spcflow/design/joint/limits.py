@@ -1,0 +1,121 @@
+"""The limit of a multivariate chart: from its own formula where it has one, and otherwise by simulation."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spcflow.core.arrays import Floats
+from spcflow.core.engine import Target
+from spcflow.core.errors import DesignError
+from spcflow.core.joint_chart import JointChart, JointScorer, exact_limit
+from spcflow.core.joint_process import JointProcess
+from spcflow.core.run_length import GeometricTail, RunLength
+from spcflow.stats.joint.simulation import LONGEST_BASELINE, JointSampler
+
+CELLS = 16_000_000
+"""Readings that one simulation draws."""
+LONGEST_RUN = 2000
+_CHUNK = 1_000_000
+_FEWEST_SIGNALS = 60
+"""A limit with fewer simulated signals than this is extrapolated."""
+_BASELINES = 60
+
+
+@dataclass(frozen=True)
+class JointLimit:
+    limit: float
+    in_control: RunLength
+    engine: str
+    notes: tuple[str, ...] = ()
+    without_guarantee: float | None = None
+
+
+def find_limit(chart: JointChart, process: JointProcess, target: Target, guarantee: float | None) -> JointLimit:
+    """A limit that the chart gives is kept, and only evaluated."""
+    scorer = chart.bind_joint(process)
+    plain = _plain(scorer, process, target, chart.limit)
+    if guarantee is None or chart.limit is not None or process.rows is None:
+        return plain
+    wide = scorer.guaranteed_limit(plain.limit, guarantee) or _bootstrapped(chart, process, target, guarantee)
+    wide = max(wide, plain.limit)
+    return replace(plain, limit=wide, in_control=scorer.run_length(wide, 0.0) or plain.in_control, without_guarantee=plain.limit)
+
+
+def _plain(
+    scorer: JointScorer, process: JointProcess, target: Target, given: float | None, known: bool = False
+) -> JointLimit:
+    if scorer.run_length(given or 1.0, 0.0) is None:
+        # A baseline shows far less of wandering observations than of white ones, so that error is simulated.
+        estimated = not (known or process.independent or process.rows is None) and scorer.input == "observations"
+        return _simulated(scorer, process, target, given, estimated)
+
+    def run(limit: float) -> RunLength:
+        found = scorer.run_length(limit, 0.0)
+        assert found is not None
+        return found
+
+    limit = given or exact_limit(lambda limit: target.arl * math.exp(target.excess(run(limit))), target.arl, 5.0)
+    return JointLimit(limit, run(limit), "formula")
+
+
+def _scores(scorer: JointScorer, sampler: JointSampler, lanes: int, rows: int, tags: int) -> Floats:
+    state, parts, step = scorer.start(lanes), [], max(_CHUNK // (lanes * tags), 1)
+    for done in range(0, rows, step):
+        state, score = scorer.update(state, scorer.read_joint(sampler.draw(min(step, rows - done))))
+        parts.append(score)
+    if np.isnan(scores := np.hstack(parts)).any():
+        raise DesignError("the chart gave a score that is not a number")
+    return scores
+
+
+def _simulated(
+    scorer: JointScorer, process: JointProcess, target: Target, given: float | None, estimated: bool
+) -> JointLimit:
+    rows = LONGEST_RUN if given else int(np.clip(2 * target.arl, 50, LONGEST_RUN))
+    before = (0 if process.independent else 400) + (min(process.rows or 0, LONGEST_BASELINE) if estimated else 0)
+    lanes = int(np.clip(CELLS // ((rows + before) * process.tags), 50, 8000))
+    sampler = JointSampler(process, lanes, 0, estimated)
+    highest = np.maximum.accumulate(_scores(scorer, sampler, lanes, rows, process.tags), axis=1)
+
+    def arl_at(limit: float) -> float:
+        signals = int((highest[:, -1] > limit).sum())
+        return (int((highest <= limit).sum()) + signals) / max(signals, 0.5)
+
+    # Past the last limit that enough runs reach, the log of the ARL is taken to go on in a straight line.
+    peaks = np.sort(highest[:, -1])
+    far, near = (float(peaks[-min(count, lanes * 9 // 10)]) for count in (min(_FEWEST_SIGNALS, lanes // 5), 8 * _FEWEST_SIGNALS))
+    if far <= near:
+        raise DesignError("the chart's score does not vary enough to find a limit", cure="Give its 'limit'.")
+    slope = math.log(arl_at(far) / arl_at(near)) / (far - near)
+    limit = given or far + math.log(target.arl / arl_at(far)) / slope
+    if limit > far:
+        arl = arl_at(far) * math.exp(min(slope * (limit - far), 60))
+        note = "False alarms so rare are beyond the simulation's reach, so the limit is extrapolated."
+        return JointLimit(limit, GeometricTail(np.ones(1), 1 / arl, 0.3 * arl), "simulation", (note,))
+    limit = given or exact_limit(arl_at, target.arl, far)
+    return JointLimit(limit, observed_run_length((highest <= limit).sum(axis=1) + 1.0, rows), "simulation")
+
+
+def observed_run_length(lengths: Floats, longest: int) -> RunLength:
+    """From runs that were followed for `longest` rows at most. The rest go on at the later rows' rate."""
+    head = (lengths[:, None] > np.arange(longest + 1)).mean(axis=0)
+    half = longest // 2
+    signals, exposure = float(head[half] - head[-1]) * len(lengths), float(head[half:-1].sum()) * len(lengths)
+    run = GeometricTail(head, max(signals, 0.5) / exposure if exposure else 1.0)
+    run.error = run.sdrl / math.sqrt(max(int((lengths <= longest).sum()), 1))
+    return run
+
+
+def _bootstrapped(chart: JointChart, process: JointProcess, target: Target, guarantee: float) -> float:
+    """The limit for a known process, times how much higher the scores run after an unlucky baseline."""
+    known = replace(process, rows=None)
+    scorer, lanes = chart.bind_joint(known), _BASELINES
+    rows = int(np.clip(CELLS // (2 * lanes * process.tags), 1000, 10_000))
+    usual, unlucky = (
+        _scores(scorer, JointSampler(process, lanes, 1, estimated), lanes, rows, process.tags)
+        for estimated in (False, True)
+    )
+    level = 1 - max(1 / target.arl, 20 / rows)
+    ratio = np.quantile(np.quantile(unlucky, level, axis=1), guarantee) / np.quantile(usual, level)
+    return _plain(scorer, known, target, None, known=True).limit * float(ratio)
