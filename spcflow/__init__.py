@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from spcflow.core.baseline import Baseline
     from spcflow.core.batch import Batch, BatchBuilder
     from spcflow.core.chart import Chart, Limits, PartDesigner, Scorer, Verdict
+    from spcflow.core.derived import Derivation, DerivedField
     from spcflow.core.engine import Engine, Problem, Start, Target
     from spcflow.core.errors import (
         DataError,
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from spcflow.core.event import Event
     from spcflow.core.filter import Filter
     from spcflow.core.hooks import hookimpl
+    from spcflow.core.joint_chart import JointChart, JointScorer
+    from spcflow.core.joint_process import JointPoints, JointProcess
     from spcflow.core.model import Effects, Fit, Model
     from spcflow.core.options import Duration, SpecPath
     from spcflow.core.points import Input, Points, Sides
@@ -48,6 +51,7 @@ _EXPORTS = {
     "core.baseline": "Baseline",
     "core.batch": "Batch BatchBuilder",
     "core.chart": "Chart Limits PartDesigner Scorer Verdict",
+    "core.derived": "Derivation DerivedField",
     "core.engine": "Engine Problem Start Target",
     "core.errors": (
         "DataError DesignError Fault InputError RefusedError SpcflowError SpecError UnavailableError"
@@ -55,6 +59,8 @@ _EXPORTS = {
     "core.event": "Event",
     "core.filter": "Filter",
     "core.hooks": "hookimpl",
+    "core.joint_chart": "JointChart JointScorer",
+    "core.joint_process": "JointPoints JointProcess",
     "core.model": "Effects Fit Model",
     "core.options": "Duration SpecPath",
     "core.points": "Input Points Sides",
@@ -82,6 +88,8 @@ __all__ = [
     "Counts",
     "Cusum",
     "DataError",
+    "Derivation",
+    "DerivedField",
     "Design",
     "DesignError",
     "Duration",
@@ -96,6 +104,10 @@ __all__ = [
     "Input",
     "InputError",
     "Ints",
+    "JointChart",
+    "JointPoints",
+    "JointProcess",
+    "JointScorer",
     "Limits",
     "Linear",
     "Model",

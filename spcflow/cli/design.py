@@ -21,6 +21,7 @@ from spcflow.cli.designing import (
     say_notes,
     show_table,
 )
+from spcflow.cli.histogram import histogram_lines
 from spcflow.core.errors import InputError
 from spcflow.design.parallel import design_all
 from spcflow.design.wording import describe, describe_block, describe_delay, describe_shift, figure
@@ -74,6 +75,8 @@ def _show(name: str, design: Document, unit: str) -> None:
     say(describe(design, unit))
     for note in design["notes"]:
         say(note, "yellow" if note.startswith("Warning") else None)
+    for line in histogram_lines(design.get("capability", {})):
+        say(line)
     say()
 
 

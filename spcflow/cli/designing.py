@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from spcflow.cli.common import console
+from spcflow.cli.progress import activity as activity
 from spcflow.core.errors import InputError, SpcflowError, SpecError, did_you_mean
 from spcflow.core.names import lineage, matches, printable
 from spcflow.design.parallel import DesignCrashError
@@ -62,15 +62,6 @@ class MonitorSelection:
                 raise SpcflowError(str(faults)) from error
         if self.errors:
             raise faults
-
-
-@contextmanager
-def activity() -> Iterator[Callable[[str], None]]:
-    """A spinner on a terminal's standard error, and a function to say what it waits for."""
-    from rich.text import Text
-
-    with console(stderr=True).status(Text("Designing")) as status:
-        yield lambda text: status.update(Text(printable(text)))
 
 
 def say(text: str = "", style: str | None = None) -> None:

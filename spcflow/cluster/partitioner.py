@@ -19,7 +19,7 @@ from spcflow.spec.monitor import MonitorSpec
 class _Route(NamedTuple):
     by: str | None
     entry: str | None
-    """Where a subgroup's columns must all go to one monitor, its name."""
+    """Where a subgroup's columns, or a joint monitor's tags, must all go to one monitor, its name."""
 
 
 class Partitioner:
@@ -41,7 +41,7 @@ class Partitioner:
         self._beside = {fold(field) for spec in monitors.values() for _, field in spec.number_fields()}
         watched: dict[_Route, list[str]] = {}
         for name, spec in monitors.items():
-            entry = name if spec.subgroup and spec.subgroup.columns else None
+            entry = name if spec.stacked_fields else None
             watched.setdefault(_Route(spec.by, entry), []).extend(spec.watched(name))
         self._watched = {route: Wanted(tuple(fields)) for route, fields in watched.items()}
         self._home = lru_cache(1 << 20)(self._find_home)

@@ -101,6 +101,7 @@ class ClusterWorker:
             "started": self._started,
             "spec": self._spec.path and str(self._spec.path.absolute()),
             "retention": self._spec.retention,
+            "choices": self._spec.choices(),
             "sinks": {
                 each.name: {
                     "type": each.sink.name,

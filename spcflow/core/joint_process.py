@@ -114,7 +114,9 @@ class JointPoints:
     @cached_property
     def levels(self) -> Floats:
         """As `observations`, but robust to a short baseline and to tags that are nearly copies."""
-        return np.asarray((self.standardised if self.unseen is None else self.unseen) @ self.process.level_whitener)
+        return np.asarray(
+            (self.standardised if self.unseen is None else self.unseen) @ self.process.level_whitener
+        )
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,9 @@ def figure(value: float | None) -> str:
 
 def describe_block(block: Mapping[str, Any]) -> str:
     """A model or chart block on one line, such as `cusum (k 0.5, limit 4.774)`."""
-    options = [f"{key} {_value(value)}" for key, value in block.items() if key not in _UNSAID and _is_set(value)]
+    options = [
+        f"{key} {_value(value)}" for key, value in block.items() if key not in _UNSAID and _is_set(value)
+    ]
     kind = block.get("type", "")
     return f"{kind} ({', '.join(options)})".strip() if options else str(kind)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -79,7 +79,7 @@ class Multinormal(JointModel):
             symmetric = np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)
             if not symmetric or np.linalg.eigvalsh(matrix)[0] < -1e-8:
                 raise ValueError(
-                    "'correlation' must be square, symmetric and positive semidefinite, with 1 on its diagonal"
+                    "'correlation' must be symmetric and positive semidefinite, with 1 on its diagonal"
                 )
         return self
 
@@ -117,7 +117,9 @@ class Multinormal(JointModel):
         # A new row lies further out than those that the moments were taken from.
         widened = z[None] * np.sqrt((rows + 1) / (rows - process.rank - 2))
         missing = np.where(np.isnan(values), np.nan, 0.0)
-        held_out = JointPoints(process, widened @ process.whitener + missing, widened + missing, z[None], widened)
+        held_out = JointPoints(
+            process, widened @ process.whitener + missing, widened + missing, z[None], widened
+        )
         model = model.model_copy(update={"fitted": Observed.of(cleaned, held_out)})
         return JointFit(model, (*cleaned.notes, *_too_short(rows, tags), *_autocorrelated(z)), held_out)
 
@@ -142,7 +144,7 @@ class VarFit(Options):
     correlation: Table
     intercept: list[float]
     terms: list[tuple[int, str, int, float]]
-    """The tag whose change is explained, the kind of term, the tag that it comes from, and its coefficient."""
+    """The tag whose change is explained, the kind of term, the tag that it is of, and its coefficient."""
     noise: list[float]
     beats: list[int]
     carries: list[int]
@@ -181,9 +183,13 @@ class Var(JointModel):
 
     def fit(self, baseline: Baseline) -> JointFit:
         cleaned = clean(baseline)
-        if (rows := int((~np.isnan(cleaned.values)).any(axis=1).sum())) - 5 * len(cleaned.starts) < FEWEST_ROWS:
+        if (rows := int((~np.isnan(cleaned.values)).any(axis=1).sum())) - 5 * len(
+            cleaned.starts
+        ) < FEWEST_ROWS:
             fit = Multinormal().fit(baseline)
-            note = f"The rows are taken as independent, as {rows} are too few to show how one follows another."
+            note = (
+                f"The rows are taken as independent, as {rows} are too few to show how one follows another."
+            )
             return replace(fit, notes=(note, *fit.notes))
         process, regressions, held_out = fit_var(cleaned)
         kinds, sources, tags = np.nonzero(regressions.coefficients)
@@ -209,8 +215,11 @@ class Var(JointModel):
         coefficients = np.zeros((len(KINDS), tags, tags))
         for tag, kind, source, coefficient in fitted.terms:
             coefficients[KINDS.index(kind), source, tag] = coefficient
-        shell = independent_process(self.fields, *map(np.array, (fitted.means, fitted.deviations, fitted.correlation)))
-        shell = replace(shell, rows=fitted.observed.rows, **{key: np.array(getattr(fitted, key)) for key in _AS_THEY_ARE})
+        shell = independent_process(
+            self.fields, *map(np.array, (fitted.means, fitted.deviations, fitted.correlation))
+        )
+        arrays: dict[str, Any] = {key: np.array(getattr(fitted, key)) for key in _AS_THEY_ARE}
+        shell = replace(shell, rows=fitted.observed.rows, **arrays)
         return Regressions(np.array(fitted.intercept), coefficients, np.array(fitted.noise)).put_in(shell)
 
     def habits(self) -> TagHabits:
@@ -222,8 +231,8 @@ def _too_short(rows: int, tags: int) -> list[str]:
     if rows >= (needed := max(ROWS_FOR_A_TAG * tags, 100)):
         return []
     return [
-        f"Warning: a baseline of {rows:,} rows is too short for {tags:,} tags, so false alarms may come several "
-        f"times as often as promised. Take at least {needed:,} rows, or fewer fields."
+        f"Warning: a baseline of {rows:,} rows is too short for {tags:,} tags, so false alarms may come "
+        f"several times as often as promised. Take at least {needed:,} rows, or fewer fields."
     ]
 
 

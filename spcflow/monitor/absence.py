@@ -55,6 +55,8 @@ class OfferedNames:
         notes = []
         for entry in entries:
             own = fields.get(entry.name, [])
+            if own and entry.spec.stacked_fields:
+                continue
             for field in set(entry.spec.watched(entry.name)).difference(own):
                 if not any(matches(each, [field]) for each in own):
                     key = f" with a value of '{entry.spec.by}'" if entry.spec.by else ""

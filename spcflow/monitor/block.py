@@ -46,6 +46,10 @@ class Block:
     subgroup: Ints | None = None
     stage: NDArray[np.bytes_] | None = None
     """The value of `stages.by`."""
+    cells: Floats | None = None
+    """`[lanes, time, tags]`: a joint monitor's readings, for which `value` only stands in."""
+    tag: Ints | None = None
+    """Shaped as `cells`, until those are aligned into rows: whose each of them is."""
     inputs: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
@@ -171,6 +175,14 @@ class ScoredPoints(ChartPoints):
     side: Floats
     reason: Ints
     past_warning: Bools | None = None
+
+
+def row_values(cells: Floats) -> Floats:
+    """What stands for rows of cells: their sum, by which a replayed row is known; NaN for an empty row."""
+    missing = np.isnan(cells)
+    if not missing.any():
+        return np.asarray(cells.sum(axis=-1))
+    return np.where(missing.all(axis=-1), np.nan, np.where(missing, 0.0, cells).sum(axis=-1))
 
 
 def carried(values: NDArray[Any], valid: Bools, before: NDArray[Any]) -> NDArray[Any]:

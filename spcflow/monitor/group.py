@@ -1,7 +1,7 @@
 """Monitors that handle their samples alike, from their first sample through Phase I to Phase II."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from enum import IntEnum
@@ -18,12 +18,13 @@ from spcflow.monitor import counts
 from spcflow.monitor.alarms import lifecycle, stale, tolerance
 from spcflow.monitor.alarms.stale import StaleEvents
 from spcflow.monitor.alarms.tolerance import ToleranceAlarms
+from spcflow.monitor.bank import Bank
 from spcflow.monitor.block import Samples
 from spcflow.monitor.collector import ChartResults, Collector
 from spcflow.monitor.ingest.pipeline import IngestPipeline
-from spcflow.monitor.ingest.routing import sample_columns
+from spcflow.monitor.ingest.routing import Enrol, Router, sample_columns
 from spcflow.monitor.ingest.subgrouping import Subgrouper
-from spcflow.monitor.monitor import Monitor, SuspendedChart
+from spcflow.monitor.monitor import Monitor, MonitorEntry, SuspendedChart
 from spcflow.monitor.outcome import Fate, Notice
 from spcflow.monitor.phase1.baseline import BaselineSelector, assemble
 from spcflow.monitor.phase1.buffer import SampleBuffer
@@ -49,6 +50,8 @@ _WAITING = Phase.DESIGNING, Phase.REFITTING
 class MonitorGroup:
     """Monitors whose specs agree on how samples are handled, with a row of `state` for each."""
 
+    ingest_class = IngestPipeline
+
     def __init__(self, spec: MonitorSpec, zone: tzinfo, live: bool, buffer: SampleBuffer) -> None:
         self.spec, self._live, self._buffer = spec, live, buffer
         self.monitors: list[Monitor] = []
@@ -57,7 +60,7 @@ class MonitorGroup:
         """Each monitor's position in its set, its bank and its row there. These are not saved."""
         self.stale = StaleEvents(self.state, self.monitors)
         self._tolerance = ToleranceAlarms(self.state, self.monitors, spec.clear_after)
-        self.ingest = IngestPipeline(spec, zone, self.state, self.monitors, self.stale, self._tolerance)
+        self.ingest = self.ingest_class(spec, zone, self.state, self.monitors, self.stale, self._tolerance)
         self.selector = BaselineSelector(spec.baseline, zone)
         self._subgrouper = None
         if spec.costs and not spec.subgroup:
@@ -75,7 +78,7 @@ class MonitorGroup:
         cold |= self.ingest.columns | self.selector.columns | GROUP_COLUMNS | counts.COLUMNS
         cold |= lifecycle.COLUMNS | stale.COLUMNS | tolerance.COLUMNS
         self._layout = RowLayout(cold | (self._subgrouper.columns if self._subgrouper else {}))
-        self.banks: list[ChartBank] = []
+        self.banks: list[Bank] = []
         self._shared: dict[Hashable, int] = {}
         self._vacant: set[int] = set()
         """Banks that all their monitors have left, whose numbers can be used again."""
@@ -95,6 +98,13 @@ class MonitorGroup:
         self._tolerance.add(monitor)
         self.changed = True
         return misfits
+
+    def router(self, entries: Sequence[MonitorEntry], enrol: Enrol) -> Router:
+        return Router(entries, enrol)
+
+    def contributors(self, monitor: Monitor) -> list[dict[str, Any]] | None:
+        """The tags that a joint monitor's open alarm names now."""
+        return None
 
     def phase(self, monitor: Monitor) -> Phase:
         return Phase(self.state["phase"][monitor.row])
@@ -195,12 +205,15 @@ class MonitorGroup:
         monitor.accepted = self.banks[bank].accept(row)
         lifecycle.end_alarm(self.state, monitor, "accepted", "", collector)
         index, time = self._latest(monitor)
-        note = f"after sample {index:,} its usual level is {monitor.accepted.size:+.4g} from the baseline's"
-        details = monitor.acceptance_details(index, collector.dated(time))
-        collector.notices.append(Notice("new level", monitor.name, note, details))
+        collector.notices.append(self._acceptance_notice(monitor, index, collector.dated(time)))
         collector.changed.add(monitor)
         self.changed = True
         self.changed_banks.add(bank)
+
+    def _acceptance_notice(self, monitor: Monitor, index: int, time: str | float | None) -> Notice:
+        assert monitor.accepted is not None
+        note = f"after sample {index:,} its usual level is {monitor.accepted.size:+.4g} from the baseline's"
+        return Notice("new level", monitor.name, note, monitor.acceptance_details(index, time))
 
     def start_over(self, monitor: Monitor, phase: Phase, quota: int, collector: Collector) -> None:
         """Get a monitor ready for a new baseline. Its design is suspended, in case that gives none."""
@@ -267,7 +280,11 @@ class MonitorGroup:
         counts.record(fate, block, self.state, self.monitors, collector)
 
     def _trace(self, block: Samples, collector: Collector) -> None:
-        collector.trace(self._places["position"][block.rows], ChartResults(block))
+        collector.trace(self._places["position"][block.rows], self._results(block, block.rows))
+
+    def _results(self, block: Samples, rows: Ints) -> ChartResults:
+        """`rows` are the block's monitors in this group."""
+        return ChartResults(block)
 
     def _hold(self, block: Samples) -> None:
         keys = buffer_key(self.state["serial"][block.rows], self.state["baseline_version"][block.rows])
@@ -301,7 +318,7 @@ class MonitorGroup:
 
     def _chart(self, block: Samples, collector: Collector) -> None:
         for bank, part in block.split_by(self._places["bank"][block.rows]):
-            results = ChartResults(self._in_bank(part))
+            results = self._results(self._in_bank(part), part.rows)
             self.changed_banks.add(bank)
             try:
                 self.banks[bank].watch(results, collector)
@@ -353,8 +370,13 @@ class MonitorGroup:
             return
         excluded = self.selector.excluded(samples, collector.clock)
         self.state.put(monitor.row, {"phase": Phase.DESIGNING, "baseline_end": samples.index[0, -1]})
-        self.ready.append((monitor, assemble(samples, excluded, collector.clock, self.spec.max_gap)))
+        baseline = assemble(self._as_baseline(monitor, samples), excluded, collector.clock, self.spec.max_gap)
+        self.ready.append((monitor, baseline))
         self.changed = True
+
+    def _as_baseline(self, monitor: Monitor, samples: Samples) -> Samples:
+        """With every column that the model reads among the `inputs`."""
+        return samples
 
     def place(self, monitor: Monitor, plan: Plan, stored: Mapping[str, Any]) -> list[str]:
         """Put a designed monitor in a bank, and start watching. Returns the columns that did not fit."""
@@ -372,7 +394,7 @@ class MonitorGroup:
         self.changed_banks.add(number)
         return misfits
 
-    def _new_bank(self, plan: Plan) -> ChartBank:
+    def _new_bank(self, plan: Plan) -> Bank:
         return ChartBank(plan, self.spec, self.state, self.monitors, self._live)
 
     def adopt(

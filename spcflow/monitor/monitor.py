@@ -44,7 +44,7 @@ class MonitorEntry:
         )
 
     def monitor_name(self, field: str, key: str | None) -> str:
-        parts = [self.name, *([field] if self.spec.fields else []), *([] if key is None else [key])]
+        parts = [self.name, *([field] if self.spec.separate_fields else []), *([] if key is None else [key])]
         # JSON may carry half a surrogate pair, which could be neither stored nor sent.
         return "/".join(parts).encode(errors="backslashreplace").decode()
 
@@ -89,6 +89,7 @@ class Monitor:
     accepted: Acceptance | None = None
     data_unit: str = ""
     """The unit that the source gives for its field."""
+    _units: Mapping[str, str] = dataclasses.field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, entry: MonitorEntry, record: MonitorRecord) -> "Monitor":
@@ -108,6 +109,10 @@ class Monitor:
     def unit(self) -> str:
         return self.entry.spec.unit or self.data_unit
 
+    def unit_of(self, tag: str) -> str:
+        """For a joint monitor. The spec's unit is for the tags that the source gives none for."""
+        return self._units.get(fold(tag)) or self.entry.spec.unit
+
     def acceptance_details(self, index: int, time: str | float | None) -> dict[str, object]:
         """For the audit: from where on its limits have moved, and how far."""
         offset, gain, _ = self.accepted or (0.0, 1.0, 0.0)
@@ -115,6 +120,7 @@ class Monitor:
 
     def find_unit(self, units: Mapping[str, str]) -> None:
         """Among the source's units, which go by folded names."""
+        self._units = units
         columns = self.entry.spec.subgroup.columns if self.entry.spec.subgroup else ()
         of_columns = (unit for name, unit in units.items() if matches(name, columns))
         self.data_unit = next(of_columns, "") if columns else units.get(fold(self.field), "")

@@ -13,12 +13,12 @@ from spcflow.design.adapting.refit import Refit, RefitRequest
 from spcflow.design.plan import Plan
 from spcflow.monitor import open_events, redesign
 from spcflow.monitor.absence import OfferedNames
-from spcflow.monitor.adaptation.group import AdaptingGroup
 from spcflow.monitor.block import Block
 from spcflow.monitor.group import MonitorGroup, Phase
 from spcflow.monitor.ingest.deferred import MOST_FILLED
 from spcflow.monitor.ingest.pipeline import Alteration
 from spcflow.monitor.ingest.routing import BatchContext
+from spcflow.monitor.learning_group import LearningGroup
 from spcflow.monitor.monitor import Monitor
 from spcflow.monitor.outcome import DesignRequest, Outcome, Summary
 from spcflow.monitor.phase1.past import Past
@@ -202,7 +202,7 @@ class MonitorSet:
     def judge(self, name: str, alarm: str, verdict: AlarmVerdict) -> Outcome:
         """Say what the `raised` event with this id was. Only an adapting monitor heeds that."""
         monitor = self._roster.monitors[name]
-        if isinstance(group := self._roster.group(monitor), AdaptingGroup):
+        if isinstance(group := self._roster.group(monitor), LearningGroup):
             group.judge(monitor, alarm, verdict)
         return self._roster.conclude()
 

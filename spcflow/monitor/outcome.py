@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from enum import IntEnum
-from typing import Literal, TypeAlias
+from functools import lru_cache
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
 
 from spcflow.core.arrays import Bools, Floats, Ints
 from spcflow.core.baseline import Baseline
@@ -46,6 +49,25 @@ class Fate(IntEnum):
 
 
 @dataclass(frozen=True)
+class TagTrace:
+    """The tags of a joint monitor, as arrays `[samples, tags]` in their own units. NaN stands for none."""
+
+    fields: tuple[str, ...]
+    value: Floats
+    expected: Floats
+    deviation: Floats
+    """Of the forecast's error."""
+    residual: Floats
+    """That error, whitened against the other tags'."""
+
+
+@lru_cache(maxsize=1024)
+def _tag_names(monitor: str, fields: tuple[str, ...]) -> tuple[str, ...]:
+    """The same tuple each time, as the store knows names by their identity."""
+    return tuple(f"{monitor}/{field}".encode(errors="backslashreplace").decode() for field in fields)
+
+
+@dataclass(frozen=True)
 class Trace:
     """Samples of many monitors as flat arrays, each monitor's in order. NaN stands for none."""
 
@@ -68,6 +90,22 @@ class Trace:
     paused: Bools | None = None
     zone: tzinfo = UTC
     """The source's, in which times are to be shown."""
+    tags: TagTrace | None = None
+    """Where the samples are one joint monitor's. Their `value` is then the score."""
+
+    def with_tags(self) -> list["Trace"]:
+        """This trace; and for a joint monitor, one in which each tag is a series named `monitor/tag`."""
+        if (tags := self.tags) is None:
+            return [self]
+        count, width = tags.value.shape
+        band, no = BAND_WIDTH * tags.deviation, np.zeros(count * width, dtype=bool)
+        own = (tags.value, tags.expected, tags.expected - band, tags.expected + band, tags.residual)
+        names, lanes = _tag_names(self.names[self.lane[0]], tags.fields), np.repeat(np.arange(width), count)
+        index, time = np.tile(self.index, width), np.tile(self.time, width)
+        value, expected, lower, upper, residual = (column.T.ravel() for column in own)
+        paused = None if self.paused is None else np.tile(self.paused, width)
+        flat = value, expected, lower, upper, residual, no, no, np.full(count * width, np.nan)
+        return [self, Trace(names, self.clock, lanes, index, time, *flat, paused, self.zone)]
 
 
 @dataclass(frozen=True)
@@ -159,3 +197,5 @@ class Summary:
     set_aside: dict[str, int] = field(default_factory=dict)
     first_set_aside: dict[str, str] = field(default_factory=dict)
     """For each reason, where it first applied."""
+    contributors: list[dict[str, Any]] | None = None
+    """For a joint monitor: the tags that its open alarm names now."""

@@ -7,8 +7,8 @@ from typing import Any
 
 from spcflow.core.baseline import Baseline
 from spcflow.design.plan import Plan
-from spcflow.monitor.adaptation.group import AdaptingGroup
 from spcflow.monitor.group import Phase
+from spcflow.monitor.learning_group import LearningGroup
 from spcflow.monitor.monitor import Monitor
 from spcflow.monitor.outcome import DesignRequest
 from spcflow.monitor.phase2.health import frozen_run
@@ -93,7 +93,8 @@ def _watch(
     roster.collector.changed.add(monitor)
     if monitor.candidate is not None:
         monitor.candidate = roster.unsaved[f"{codec.CANDIDATE_PREFIX}{monitor.serial}"] = None
-    if isinstance(group, AdaptingGroup):
+    if monitor.entry.spec.adapt:
         plan = plan.adapting(monitor.entry.spec.design.arl0 or DEFAULT_ARL0)
+    if isinstance(group, LearningGroup):
         group.begin(monitor, plan, baseline)
     roster.report_misfits(monitor, group.adopt(monitor, plan, stored, roster.collector))

@@ -8,11 +8,13 @@ from typing import Any
 
 from spcflow.core.baseline import Baseline
 from spcflow.core.names import fold
-from spcflow.monitor.adaptation.group import AdaptingGroup
 from spcflow.monitor.collector import Collector
 from spcflow.monitor.group import MonitorGroup, Phase
 from spcflow.monitor.ingest.deferred import DeferredSamples
-from spcflow.monitor.ingest.routing import NO_ROOM, NOT_OURS, Router
+from spcflow.monitor.ingest.routing import NO_ROOM, NOT_OURS
+from spcflow.monitor.joint.adapting import AdaptingJointGroup
+from spcflow.monitor.joint.group import JointGroup
+from spcflow.monitor.learning_group import LearningGroup
 from spcflow.monitor.monitor import Monitor, MonitorEntry
 from spcflow.monitor.outcome import DesignRequest, Notice, NoticeAction, Outcome
 from spcflow.monitor.overflow import Overflow
@@ -47,11 +49,11 @@ class Roster:
         for entry in self.entries.values():
             alike.setdefault(entry.fingerprints.running, []).append(entry)
         self.groups = {
-            key: group_class(each[0].spec)(each[0].spec, zone, live, self.buffer)
+            key: _group_class(each[0].spec)(each[0].spec, zone, live, self.buffer)
             for key, each in alike.items()
         }
-        self.adapting = [group for group in self.groups.values() if isinstance(group, AdaptingGroup)]
-        self.routers = {key: Router(entries, self.enrol) for key, entries in alike.items()}
+        self.adapting = [group for group in self.groups.values() if isinstance(group, LearningGroup)]
+        self.routers = {key: self.groups[key].router(entries, self.enrol) for key, entries in alike.items()}
         self.monitors: dict[str, Monitor] = {}
         self.requests: dict[str, DesignRequest] = {}
         self.unsaved: dict[str, Monitor | Baseline | bytes | None] = {}
@@ -170,6 +172,12 @@ class Roster:
         if len(self._name_tuple) != len(self.monitors):
             self._name_tuple = tuple(self.monitors)
         return self._name_tuple
+
+
+def _group_class(spec: MonitorSpec) -> type[MonitorGroup]:
+    if spec.joint:
+        return AdaptingJointGroup if spec.adapt else JointGroup
+    return group_class(spec)
 
 
 def _packed(item: Monitor | Baseline | bytes | None) -> bytes | None:

@@ -53,6 +53,7 @@ def summarise(group: MonitorGroup, clock: Clock, zone: tzinfo) -> Iterator[tuple
             set_aside=aside,
             first_set_aside=dict(monitor.first_set_aside),
             accepted=monitor.accepted.size if monitor.accepted else None,
+            contributors=group.contributors(monitor),
         )
         yield monitor.name, summary
 
@@ -61,11 +62,13 @@ def _conditions(group: MonitorGroup) -> State:
     """Only a monitor that passes every test here is in control."""
     state, overdue = group.state, is_overdue(group.state)
     failed = np.array([monitor.error is not None for monitor in group.monitors])
+    # With no run of samples that were set aside, that is a joint monitor most of whose tags are dead.
+    unscored = state["unscored_id"] != b""
     reasons = [
         (failed, "failed"),
         (state["stale_id"] != b"", state["stale_reason"].astype(str)),
-        ((state["unscored_id"] != b"") | (overdue & (state["set_aside_run"] > 0)), "set_aside"),
-        (overdue, "missing"),
+        ((unscored & (state["unscored_run"] > 0)) | (overdue & (state["set_aside_run"] > 0)), "set_aside"),
+        (overdue | unscored, "missing"),
     ]
     reason = np.select(
         [test for test, _ in reasons], [np.asarray(word, dtype=object) for _, word in reasons], np.array(None)

@@ -51,7 +51,7 @@ def _requests(
     errors: dict[str, str] = {}
     for entry, monitor in entries.items():
         in_file = monitor.baseline is not None and monitor.baseline.path is not None
-        if in_file and (source is None or source.live) and (monitor.fields or monitor.by):
+        if in_file and (source is None or source.live) and (monitor.separate_fields or monitor.by):
             found, failed = _from_file(spec, entry, monitor)
             requests += [
                 DesignRequest(key, monitor.among(len(found)), baseline) for key, baseline in found.items()
@@ -59,9 +59,9 @@ def _requests(
             errors |= failed
         elif source is None or (
             (in_file or not monitor.baseline)
-            and (source.live or not (monitor.fields or monitor.by or monitor.stages))
+            and (source.live or not (monitor.separate_fields or monitor.by or monitor.stages))
         ):
-            named = [f"{entry}/{field}" for field in monitor.fields] or [entry]
+            named = [f"{entry}/{field}" for field in monitor.separate_fields] or [entry]
             requests += [DesignRequest(key, monitor, None) for key in named]
         else:
             unread[entry] = monitor

@@ -65,7 +65,7 @@ class RefitService(Protocol):
 
 class DesignService(Protocol):
     blocking: bool
-    """Whether `submit` gives every answer before it returns, in the caller's thread."""
+    """Whether every answer is given in the runner's own thread, so that it can be adopted at once."""
 
     def submit(self, job: DesignJob) -> None: ...
 

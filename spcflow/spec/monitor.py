@@ -90,7 +90,8 @@ class MonitorSpec(Options):
         (), description="Names, and patterns with `*` and `?`. Each field gets a monitor, `name/field`."
     )
     joint: bool = Field(
-        False, description="Watch all the `fields` in one monitor, with a multivariate chart that names the tags."
+        False,
+        description="Watch all the `fields` in one monitor, with a multivariate chart that names the tags.",
     )
     unit: str = Field("", description="The field's unit, for messages and pages.")
     description: str = Field("", description="What the tag is, in words, for alarms and pages.")

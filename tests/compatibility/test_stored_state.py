@@ -44,7 +44,8 @@ def test_each_format_is_frozen():
 def test_the_plant_has_every_chart_of_its_release():
     installed = default_registry().installed(Chart)
     built_in = {name for name, chart in installed.items() if chart.__module__.startswith("spcflow.")}
-    later = {"cusum_shewhart", "run_sum", "level_shift"}
+    later = {"cusum_shewhart", "run_sum", "level_shift", "i_mr", "xbar_r", "xbar_s"}
+    later |= {"jump_spread_level", "t2", "mewma", "mcusum", "pca"}
     assert built_in - {"auto", *later} <= MONITORS.keys()
 
 

@@ -13,7 +13,16 @@ from spcflow.core.joint_chart import JointChart, JointScorer
 from spcflow.core.joint_process import JointPoints, JointProcess
 from spcflow.core.options import Options
 from spcflow.core.run_length import GeometricTail, RunLength
-from spcflow.stats.joint.channels import KNOWN, WEIGHT, calibrated, known_levels, level_calibration, level_bounds, scored, smoothed
+from spcflow.stats.joint.channels import (
+    KNOWN,
+    WEIGHT,
+    calibrated,
+    known_levels,
+    level_bounds,
+    level_calibration,
+    scored,
+    smoothed,
+)
 
 _SPREAD_VARIANCE = 2 * WEIGHT / (2 - WEIGHT) / 9
 """Of the cube root of a smoothed squared residual, by Wilson and Hilferty."""
@@ -50,7 +59,7 @@ class JumpSpreadLevel(JointChart):
         least = np.array([[1 - _SPREAD_VARIANCE], [math.sqrt(_SPREAD_VARIANCE)], [0.0]])
         if held_out is None:
             jump, level = np.array([[0.0], [1.0], [KNOWN]]), known_levels(process.tags)
-            spread = np.tile(np.maximum(least, [[0], [0], [KNOWN]]), process.tags)
+            spread = np.tile(np.maximum(least, [[0.0], [0.0], [KNOWN]]), process.tags)
         else:
             squares = held_out.residuals[0] ** 2
             jump = calibrated(_jump(squares[~np.isnan(squares).all(axis=1)])[:, None])

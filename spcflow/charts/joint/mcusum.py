@@ -23,7 +23,9 @@ class Mcusum(JointChart):
 
     name: ClassVar[str] = "mcusum"
 
-    k: float | None = Field(None, gt=0, description="The reference value. By default half the design's shift.")
+    k: float | None = Field(
+        None, gt=0, description="The reference value. By default half the design's shift."
+    )
     input: InputOption = "residuals"
 
     def learn_joint(
@@ -59,4 +61,6 @@ class _Scorer(WhitenedScorer):
         if distance or not self.knows(distance):
             return None
         k = self._k
-        return radial.in_control(self.dimension, lambda length: np.maximum(length - k, 0), [0.0, k, k + limit])
+        return radial.in_control(
+            self.dimension, lambda length: np.maximum(length - k, 0), [0.0, k, k + limit]
+        )

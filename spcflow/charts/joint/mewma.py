@@ -1,6 +1,7 @@
 """The multivariate exponentially weighted moving average."""
 
 import math
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -54,11 +55,15 @@ def _run_length(dimension: int, weight: float, limit: float, distance: float) ->
     return radial.in_control(dimension, lambda length: (1 - weight) * length, [0.0, radius])
 
 
+def _in_control_arl(dimension: int, weight: float, limit: float) -> float:
+    return _run_length(dimension, weight, limit, 0.0).arl
+
+
 def _best_weight(dimension: int, arl: float, distance: float) -> float:
     """On independent rows. The delay falls and then rises with the weight."""
     best, least = 1.0, math.inf
     for weight in _WEIGHTS:
-        limit = exact_limit(lambda h, weight=weight: _run_length(dimension, weight, h, 0.0).arl, arl, dimension)  # type: ignore[misc]
+        limit = exact_limit(partial(_in_control_arl, dimension, weight), arl, dimension)
         if (delay := _run_length(dimension, weight, limit, distance).arl) > least:
             break
         best, least = weight, delay
@@ -75,7 +80,9 @@ class _Scorer(WhitenedScorer):
 
     def update(self, state: State, x: Floats) -> tuple[State, Floats]:
         average = smoothed(x, state["average"], self._weight)
-        return {"average": average[:, -1].copy()}, (average**2).sum(axis=-1) * (2 - self._weight) / self._weight
+        return {"average": average[:, -1].copy()}, (average**2).sum(axis=-1) * (
+            2 - self._weight
+        ) / self._weight
 
     def run_length(self, limit: float, distance: float) -> RunLength | None:
         return _run_length(self.dimension, self._weight, limit, distance) if self.knows(distance) else None

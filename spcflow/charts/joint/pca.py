@@ -23,7 +23,9 @@ class Pca(JointChart):
 
     name: ClassVar[str] = "pca"
 
-    components: int | None = Field(None, ge=1, description="How many to keep. By default, as `variance` needs.")
+    components: int | None = Field(
+        None, ge=1, description="How many to keep. By default, as `variance` needs."
+    )
     variance: float = Field(0.9, gt=0, lt=1, description="The share of the variance that they must explain.")
     input: Input = Field("observations", description="Chart the model's forecast errors, or the samples.")
 
@@ -32,7 +34,9 @@ class Pca(JointChart):
     ) -> JointChart:
         values = _components(process, self.input)[0]
         needed = int(np.searchsorted(values.cumsum() / values.sum(), self.variance)) + 1
-        return self.model_copy(update={"components": self.components or max(min(needed, process.rank - 1), 1)})
+        return self.model_copy(
+            update={"components": self.components or max(min(needed, process.rank - 1), 1)}
+        )
 
     def bind_joint(self, process: JointProcess) -> JointScorer:
         assert self.components is not None
@@ -58,7 +62,11 @@ class _Scorer(JointScorer):
 
     def __init__(self, process: JointProcess, input: Input, components: int) -> None:
         self.input, (values, vectors) = input, _components(process, input)
-        self._loadings, self._variances, rest = vectors[:, :components], values[:components], values[components:]
+        self._loadings, self._variances, rest = (
+            vectors[:, :components],
+            values[:components],
+            values[components:],
+        )
         # Box: the prediction error is close to a scaled chi-square.
         self._scales = np.array([1.0, (rest**2).sum() / rest.sum()])
         self._freedoms = np.array([components, rest.sum() ** 2 / (rest**2).sum()])
@@ -90,7 +98,7 @@ class _Scorer(JointScorer):
         t2, spe = (self._scales * self._freedoms * root**3).tolist()
         share = math.fsum(self._variances) / len(self._loadings)
         note = (
-            f"{len(self._variances)} components explain {share:.0%} of the variance. The limit is {t2:.4g} for "
-            f"T-squared, and {spe:.4g} for the prediction error."
+            f"{len(self._variances)} components explain {share:.0%} of the variance. The limit is "
+            f"{t2:.4g} for T-squared, and {spe:.4g} for the prediction error."
         )
         return {"pca": {"t2_limit": t2, "spe_limit": spe, "explained": share}}, [note]

@@ -49,7 +49,9 @@ def in_control(dimension: int, shrink: Callable[[Floats], Floats], edges: Sequen
     centres = np.append(shrink(lengths), 0.0)
     kernel = _length_density(lengths, centres[:, None], dimension) * weights
     # Each row is given its exact total, or the quadrature's error would swamp a rare signal's chance.
-    kernel *= (chndtr(edges[-1] ** 2, dimension, centres**2) / np.maximum(kernel.sum(axis=1), 1e-300))[:, None]
+    kernel *= (chndtr(edges[-1] ** 2, dimension, centres**2) / np.maximum(kernel.sum(axis=1), 1e-300))[
+        :, None
+    ]
     arl = 1 + float(kernel[-1] @ np.linalg.solve(np.eye(len(lengths)) - kernel[:-1], np.ones(len(lengths))))
     run = _survival(lambda alive: kernel @ alive[:-1], np.ones(len(centres)), lambda alive: float(alive[-1]))
     rest = (arl if 0 < arl < 1e14 else math.inf) - float(run.head[:-1].sum())
@@ -84,7 +86,9 @@ def shifted(dimension: int, keep: float, radius: float, distance: float) -> Geom
     )
 
 
-def _survival(step: Callable[[Floats], Floats], alive: Floats, at_rest: Callable[[Floats], float]) -> GeometricTail:
+def _survival(
+    step: Callable[[Floats], Floats], alive: Floats, at_rest: Callable[[Floats], float]
+) -> GeometricTail:
     """Follows the chance of no signal from every state, until it falls at a steady rate."""
     head, hazard = [1.0], 0.0
     while len(head) < _LONGEST_HEAD:

@@ -63,9 +63,15 @@ class _Scorer(WhitenedScorer):
             return {}, []
         scores, tags = (baseline.observations[0] ** 2).sum(axis=1), self.dimension
         rows = len(scores)
-        first = (rows - 1) ** 2 / rows * float(betaincinv(tags / 2, (rows - tags - 1) / 2, 1 - self._chance(limit)))
+        first = (
+            (rows - 1) ** 2
+            / rows
+            * float(betaincinv(tags / 2, (rows - tags - 1) / 2, 1 - self._chance(limit)))
+        )
         above = (np.flatnonzero(scores > first) + 1).tolist()
-        notes = [f"The limit is {first:.5g} in Phase I, for the baseline's own rows, and {limit:.5g} in Phase II."]
+        notes = [
+            f"The limit is {first:.5g} in Phase I, for the baseline's own rows, and {limit:.5g} in Phase II."
+        ]
         if above:
             notes.append(
                 f"Warning: {len(above):,} of the baseline's rows exceed the Phase I limit, first its row "

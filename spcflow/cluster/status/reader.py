@@ -22,6 +22,7 @@ from spcflow.connectors.kafka import Message
 from spcflow.core.errors import InputError, UnavailableError
 from spcflow.core.event import Event
 from spcflow.core.names import lineage
+from spcflow.runtime.store.causes import NO_CHOICES
 from spcflow.runtime.store.database import Database
 from spcflow.runtime.store.reader import Document, History, StoreReader, stamp
 from spcflow.spec.baseline import Span
@@ -70,6 +71,11 @@ class ClusterReader(StoreReader):
                 self._updated = time.monotonic()
             if self._outage:
                 raise UnavailableError(self._outage)
+
+    def choices(self) -> dict[str, list[str]]:
+        self.update()
+        latest = max(self._reports(), key=lambda report: report.as_of, default=None)
+        return dict(latest.worker.get("choices", NO_CHOICES) if latest else NO_CHOICES)
 
     @property
     def alive(self) -> bool:

@@ -62,7 +62,11 @@ class ShiftTrials:
         yield self._led_in(np.arange(lanes) % process.tags, z, due, lead)
 
     def _recorded(self, history: Floats) -> Iterator[_Trials]:
-        process, lead, wait = self._process, min(_LEAD_IN, len(history) // 4), min(_LONGEST_WAIT, len(history) // 2)
+        process, lead, wait = (
+            self._process,
+            min(_LEAD_IN, len(history) // 4),
+            min(_LONGEST_WAIT, len(history) // 2),
+        )
         due = readings.follow(readings.start(process.tags), history, process.beats, 0 * process.carries)[2]
         width = min(process.tags, _MOST_TAGS)
         firsts = np.linspace(0, len(history) - lead - wait, min(_TRIALS // width, 16)).astype(int)
@@ -79,10 +83,12 @@ class ShiftTrials:
             x = self._scorer.read_joint(points_of(self._process, forecasts))
             state = self._scorer.watch(state, x, np.full(len(z), self._limit))[0]
         lanes = np.arange(len(tags)) % len(z)
-        return _Trials(tags, z[lanes, lead:], due[lead:], memory[lanes], due[lead - 1], take_lanes(state, lanes))
+        return _Trials(
+            tags, z[lanes, lead:], due[lead:], memory[lanes], due[lead - 1], take_lanes(state, lanes)
+        )
 
     def _lengths(self, trials: _Trials, shifted: Floats) -> Floats:
-        """`shifted[lanes, time]` stands in for each lane's own tag. A run with no signal is one row longer."""
+        """`shifted[lanes, time]` stands in for each lane's tag. A run with no signal is a row longer."""
         count, lanes = shifted.shape[1], np.arange(len(trials.tags))
         lengths, memory, state, done = np.full(len(lanes), count + 1.0), trials.memory, trials.state, 0
         while done < count and len(lanes):
@@ -91,11 +97,15 @@ class ShiftTrials:
             # A held tag shows a change only with its next reading.
             own, due = trials.tags[lanes], trials.due[done:end]
             shown = np.logical_or.accumulate(trials.due[:end], axis=0)[done:, own].T
-            z[np.arange(len(lanes)), :, own] = np.where(shown, shifted[lanes, done:end], z[np.arange(len(lanes)), :, own])
+            z[np.arange(len(lanes)), :, own] = np.where(
+                shown, shifted[lanes, done:end], z[np.arange(len(lanes)), :, own]
+            )
             memory, forecasts = self._filter.complete(memory, was_due, z, due)
-            state, score = self._scorer.update(state, self._scorer.read_joint(points_of(self._process, forecasts)))
+            state, score = self._scorer.update(
+                state, self._scorer.read_joint(points_of(self._process, forecasts))
+            )
             over = score > self._limit
-            going = ~over.any(axis=1)
+            going = np.asarray(~over.any(axis=1))
             lengths[lanes[~going]] = done + 1 + over.argmax(axis=1)[~going]
             lanes, memory, state, done = lanes[going], memory[going], take_lanes(state, going), end
         return lengths
@@ -103,14 +113,18 @@ class ShiftTrials:
     def run_length(self, shift: Shift) -> RunLength:
         process, lengths = self._process, []
         units = {
-            "process": 1 / np.linalg.norm(process.whitener, axis=1) if process.independent else np.ones(process.tags),
+            "process": 1 / np.linalg.norm(process.whitener, axis=1)
+            if process.independent
+            else np.ones(process.tags),
             "innovation": np.sqrt(np.diag(process.covariance)),
             "data": 1 / process.deviations,
         }[shift.unit]
         for trials in self._trials:
             own = trials.z[np.arange(len(trials.tags)), :, trials.tags]
             path = shift.size * units[trials.tags, None] * shift.shape(own.shape[1])
-            lengths.append(self._lengths(trials, own * math.sqrt(shift.size) if shift.type == "variance" else own + path))
+            lengths.append(
+                self._lengths(trials, own * math.sqrt(shift.size) if shift.type == "variance" else own + path)
+            )
         return observed_run_length(np.concatenate(lengths), self._trials[0].z.shape[1])
 
     def catches(self) -> dict[str, Any]:
@@ -135,4 +149,6 @@ def unit_of(shift: Shift, process: JointProcess) -> str:
     """What a shift's size is in, in words."""
     if shift.unit == "process":
         return MAHALANOBIS if process.independent else ONE_TAG
-    return "in one tag's own unit" if shift.unit == "data" else "standard deviations of one tag's forecast error"
+    return (
+        "in one tag's own unit" if shift.unit == "data" else "standard deviations of one tag's forecast error"
+    )

@@ -31,7 +31,9 @@ class JointLimit:
     without_guarantee: float | None = None
 
 
-def find_limit(chart: JointChart, process: JointProcess, target: Target, guarantee: float | None) -> JointLimit:
+def find_limit(
+    chart: JointChart, process: JointProcess, target: Target, guarantee: float | None
+) -> JointLimit:
     """A limit that the chart gives is kept, and only evaluated."""
     scorer = chart.bind_joint(process)
     plain = _plain(scorer, process, target, chart.limit)
@@ -39,7 +41,12 @@ def find_limit(chart: JointChart, process: JointProcess, target: Target, guarant
         return plain
     wide = scorer.guaranteed_limit(plain.limit, guarantee) or _bootstrapped(chart, process, target, guarantee)
     wide = max(wide, plain.limit)
-    return replace(plain, limit=wide, in_control=scorer.run_length(wide, 0.0) or plain.in_control, without_guarantee=plain.limit)
+    return replace(
+        plain,
+        limit=wide,
+        in_control=scorer.run_length(wide, 0.0) or plain.in_control,
+        without_guarantee=plain.limit,
+    )
 
 
 def _plain(
@@ -47,7 +54,9 @@ def _plain(
 ) -> JointLimit:
     if scorer.run_length(given or 1.0, 0.0) is None:
         # A baseline shows far less of wandering observations than of white ones, so that error is simulated.
-        estimated = not (known or process.independent or process.rows is None) and scorer.input == "observations"
+        estimated = (
+            not (known or process.independent or process.rows is None) and scorer.input == "observations"
+        )
         return _simulated(scorer, process, target, given, estimated)
 
     def run(limit: float) -> RunLength:
@@ -55,7 +64,9 @@ def _plain(
         assert found is not None
         return found
 
-    limit = given or exact_limit(lambda limit: target.arl * math.exp(target.excess(run(limit))), target.arl, 5.0)
+    limit = given or exact_limit(
+        lambda limit: target.arl * math.exp(target.excess(run(limit))), target.arl, 5.0
+    )
     return JointLimit(limit, run(limit), "formula")
 
 
@@ -73,7 +84,9 @@ def _simulated(
     scorer: JointScorer, process: JointProcess, target: Target, given: float | None, estimated: bool
 ) -> JointLimit:
     rows = LONGEST_RUN if given else int(np.clip(2 * target.arl, 50, LONGEST_RUN))
-    before = (0 if process.independent else 400) + (min(process.rows or 0, LONGEST_BASELINE) if estimated else 0)
+    before = (0 if process.independent else 400) + (
+        min(process.rows or 0, LONGEST_BASELINE) if estimated else 0
+    )
     lanes = int(np.clip(CELLS // ((rows + before) * process.tags), 50, 8000))
     sampler = JointSampler(process, lanes, 0, estimated)
     highest = np.maximum.accumulate(_scores(scorer, sampler, lanes, rows, process.tags), axis=1)
@@ -84,7 +97,10 @@ def _simulated(
 
     # Past the last limit that enough runs reach, the log of the ARL is taken to go on in a straight line.
     peaks = np.sort(highest[:, -1])
-    far, near = (float(peaks[-min(count, lanes * 9 // 10)]) for count in (min(_FEWEST_SIGNALS, lanes // 5), 8 * _FEWEST_SIGNALS))
+    far, near = (
+        float(peaks[-min(count, lanes * 9 // 10)])
+        for count in (min(_FEWEST_SIGNALS, lanes // 5), 8 * _FEWEST_SIGNALS)
+    )
     if far <= near:
         raise DesignError("the chart's score does not vary enough to find a limit", cure="Give its 'limit'.")
     slope = math.log(arl_at(far) / arl_at(near)) / (far - near)

@@ -50,12 +50,18 @@ def plan_joint(spec: MonitorSpec, baseline: Baseline | None, target: Target | No
     plan = Plan(fit.model, chart, sampling)
     process = plan.setting.process
     assert isinstance(process, JointProcess)
-    target = target or target_of(asked, sampling.interval).shared(int(spec.among(1).design.across_fields) or 1)
+    target = target or target_of(asked, sampling.interval).shared(
+        int(spec.among(1).design.across_fields) or 1
+    )
     steps = [shift.size for shift in asked.shift if shift.type == "step" and shift.unit == "process"]
     chart = chart.learn_joint(process, fit.held_out, target.arl, min(steps, key=abs, default=None))
-    found = find_limit(chart, process, target, asked.guarantee or (ADAPTING_GUARANTEE if spec.adapt else None))
+    found = find_limit(
+        chart, process, target, asked.guarantee or (ADAPTING_GUARANTEE if spec.adapt else None)
+    )
     adaptation = Adaptation(target.arl, 1.0, False, samples=process.rows or 0) if spec.adapt else None
-    return JointPlanning(replace(plan, chart=chart.with_limit(found.limit), adaptation=adaptation), fit, target, found)
+    return JointPlanning(
+        replace(plan, chart=chart.with_limit(found.limit), adaptation=adaptation), fit, target, found
+    )
 
 
 def _fit(spec: MonitorSpec, baseline: Baseline | None) -> JointFit:
@@ -63,7 +69,9 @@ def _fit(spec: MonitorSpec, baseline: Baseline | None) -> JointFit:
     assert isinstance(model, JointModel)
     if model.given:
         named = tuple(field for field in spec.fields if not is_pattern(field))
-        return JointFit(model.for_fields(tuple(baseline.inputs) if baseline and named != spec.fields else named))
+        return JointFit(
+            model.for_fields(tuple(baseline.inputs) if baseline and named != spec.fields else named)
+        )
     if baseline is None:
         raise DesignError("it needs a 'baseline' to fit its model to", cure="Add one, such as {first: 500}.")
     return model.fit(baseline)
@@ -79,7 +87,11 @@ def design_joint(spec: MonitorSpec, baseline: Baseline | None) -> Design:
     def delay(shift: Shift) -> tuple[RunLength, str]:
         is_plain = (shift.type, shift.unit, asked.start) == ("step", "process", "zero")
         exact = scorer.run_length(plan.limit, shift.size) if is_plain else None
-        return (exact, "formula") if exact else (trials.run_length(shift), "simulation" if history is None else "baseline")
+        if exact is not None:
+            return exact, "formula"
+        # A baseline fits its model best, so a shift that is missed there can seem slower than a false alarm.
+        run = min(trials.run_length(shift), found.in_control, key=lambda each: each.arl)
+        return run, "simulation" if history is None else "baseline"
 
     runs = [delay(shift) for shift in shifts]
     each = [Performance.of(run, engine, asked.detect_within) for run, engine in runs]

@@ -1,8 +1,7 @@
 """A group of adapting monitors, which are stopped at set sample counts for a review."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from datetime import tzinfo
 from typing import Any, cast
 
@@ -11,7 +10,7 @@ import numpy as np
 from spcflow.core.arrays import Bools, Ints
 from spcflow.core.baseline import Baseline
 from spcflow.core.event import AlarmVerdict
-from spcflow.design.adapting.refit import Refit, RefitRequest
+from spcflow.design.adapting.refit import Refit
 from spcflow.design.plan import Plan
 from spcflow.monitor.adaptation import reviews
 from spcflow.monitor.adaptation.bank import AdaptingBank
@@ -20,7 +19,8 @@ from spcflow.monitor.adaptation.learner import Learner
 from spcflow.monitor.alarms import lifecycle
 from spcflow.monitor.block import Samples
 from spcflow.monitor.collector import Collector
-from spcflow.monitor.group import MonitorGroup, Phase
+from spcflow.monitor.group import Phase
+from spcflow.monitor.learning_group import LearningGroup
 from spcflow.monitor.monitor import Monitor
 from spcflow.monitor.phase1.buffer import SampleBuffer
 from spcflow.monitor.state.codec import Acceptance, stored_name
@@ -31,8 +31,8 @@ _LOOK_AHEAD = 1024
 _NOTHING_ACCEPTED = Acceptance(0.0, 1.0, 0.0)
 
 
-class AdaptingGroup(MonitorGroup):
-    """A refit takes effect at the sample of the review that asked for it, however long it takes."""
+class AdaptingGroup(LearningGroup):
+    """A review may accept an alarm, warn of a drift, or ask for a refit."""
 
     def __init__(self, spec: MonitorSpec, zone: tzinfo, live: bool, buffer: SampleBuffer) -> None:
         super().__init__(spec, zone, live, buffer)
@@ -44,8 +44,6 @@ class AdaptingGroup(MonitorGroup):
         """Those whose alarms were raised or ended by the latest piece."""
         self._outdated: dict[Monitor, tuple[int, float]] = {}
         """Those designed again from an old baseline, which are refitted before they chart another sample."""
-        self._asked: dict[str, tuple[RefitRequest, Monitor]] = {}
-        self._requests: list[RefitRequest] = []
 
     def add(self, monitor: Monitor, position: int, stored: Mapping[str, Any]) -> list[str]:
         self._due.append({"index": 0, "time": math.inf, "wait": 0, "seconds": math.inf})
@@ -60,7 +58,6 @@ class AdaptingGroup(MonitorGroup):
         return misfits
 
     def begin(self, monitor: Monitor, plan: Plan, baseline: Baseline | None) -> None:
-        """Get a monitor's learner ready for a design that is about to be adopted."""
         before, follows_on = self._learners.get(monitor), bool(self.state["baseline_end"][monitor.row])
         self._learners[monitor] = learner = Learner.begin(monitor, plan, baseline, follows_on, before)
         if learner is not before:
@@ -70,7 +67,6 @@ class AdaptingGroup(MonitorGroup):
         self._review_soon(learner)
 
     def resume(self, monitor: Monitor, blobs: Mapping[str, bytes]) -> None:
-        """Carry on from a learner's saved blobs; with none, from the plan alone."""
         if "" in blobs:
             self._learners[monitor] = learner = Learner.restore(monitor, blobs)
             self._set_due(learner)
@@ -98,33 +94,6 @@ class AdaptingGroup(MonitorGroup):
         super().accept(monitor, collector)
         self._note_accepted(self._learners[monitor], before, by_hand=True)
         self._review_soon(self._learners[monitor])
-
-    def pop_refits(self) -> list[RefitRequest]:
-        requests, self._requests = self._requests, []
-        return requests
-
-    def adopt_refits(self, answers: Iterable[tuple[RefitRequest, Refit | str]], collector: Collector) -> None:
-        """Take up the new plans, and chart what has waited for them, side by side where that lines up."""
-        waited = defaultdict(list)
-        for request, answer in answers:
-            asked, monitor = self._asked.get(request.name, (None, None))
-            if monitor is None or asked is not request:
-                continue
-            del self._asked[request.name]
-            if self.phase(monitor) != Phase.REFITTING:
-                continue
-            held = self._held(monitor)
-            try:
-                self._take_over(self._learners[monitor], answer, collector)
-            except Exception as error:
-                self.fail_rows([monitor.row], error, collector)
-            if held is not None and self.phase(monitor) == Phase.WATCHING:
-                waited[held.shape[1]].append(held)
-        for blocks in waited.values():
-            lanes = [block.columns() for block in blocks]
-            columns = {key: np.concatenate([lane[key] for lane in lanes]) for key in lanes[0]}
-            rows = np.concatenate([block.rows for block in blocks])
-            self.dispatch([Samples.from_columns(rows, columns)], collector)
 
     def _new_bank(self, plan: Plan) -> AdaptingBank:
         shared = self._learners, self._changed_learners, self._alarmed
@@ -221,14 +190,9 @@ class AdaptingGroup(MonitorGroup):
         before, now = before or _NOTHING_ACCEPTED, learner.monitor.accepted or _NOTHING_ACCEPTED
         learner.accepted(now.offset - before.offset, now.gain / before.gain, by_hand)
 
-    def _held(self, monitor: Monitor) -> Samples | None:
-        """Samples may wait for several refits in turn, so a restart can find some twice, or charted."""
-        held, learner = super()._held(monitor), self._learners.get(monitor)
-        if held is None or learner is None or self.phase(monitor) == Phase.LEARNING:
-            return held
-        indexes, places = np.unique(held.index[0], return_index=True)
-        places = places[indexes > learner.record.asked_at[0]]
-        return held.mapped(held.rows, lambda column: column[:, places]) if len(places) else None
+    def _refitted_after(self, monitor: Monitor) -> int | None:
+        learner = self._learners.get(monitor)
+        return learner.record.asked_at[0] if learner else None
 
     def _ask(self, learner: Learner, at: tuple[int, float] | None = None) -> None:
         """For a refit that takes effect after the sample of this index and time; with none, for it again."""
@@ -236,13 +200,12 @@ class AdaptingGroup(MonitorGroup):
         if at:
             learner.record.asked_at = at[0], None if math.isnan(at[1]) else at[1]
             self.state["released"][monitor.row] = at[0]
-        learner.record.waiting, self.state["phase"][monitor.row] = True, Phase.REFITTING
-        self._asked[monitor.name] = request, monitor
-        self._requests.append(request)
+        learner.record.waiting = True
+        self._wait_for(monitor, request)
 
-    def _take_over(self, learner: Learner, answer: Refit | str, collector: Collector) -> None:
-        """With the new plan; or, where the refit failed, with the old."""
-        monitor, old, (bank, row) = learner.monitor, learner.plan, self._bank_of(learner.monitor)
+    def _take_over(self, monitor: Monitor, answer: Refit | str, collector: Collector) -> None:
+        learner, (bank, row) = self._learners[monitor], self._bank_of(monitor)
+        old = learner.plan
         kept = {key: column[row].copy() for key, column in bank.state.arrays().items()}
         if isinstance(answer, Refit):
             kept |= {f"forecast:{key}": lanes[0] for key, lanes in answer.forecaster.items()}

@@ -59,7 +59,7 @@ class IngestPipeline:
     ) -> None:
         self._spec, self._state, self._monitors, self._tolerance = spec, state, monitors, tolerance
         kept = sample_columns(spec)
-        self._resampler = Resampler(spec, spec.every, zone, kept, state) if spec.every else None
+        self._resampler = self._new_resampler(zone, kept) if spec.every else None
         self.subgrouper = None
         if spec.subgroup:
             rule: Rule = "columns" if spec.subgroup.columns else "by" if spec.subgroup.by else "size"
@@ -73,6 +73,10 @@ class IngestPipeline:
             self.columns |= step.columns if step else {}
         self.last_row = Stopwatches(state)
         self.alter: Alteration | None = None
+
+    def _new_resampler(self, zone: tzinfo, columns: dict[str, Any]) -> Resampler:
+        assert self._spec.every is not None
+        return Resampler(self._spec, self._spec.every, zone, columns, self._state)
 
     def process(
         self, block: Block, batch: Batch, now: float | None, collector: Collector
@@ -109,18 +113,23 @@ class IngestPipeline:
         return not has_begun
 
     def _rule_on(self, block: Block, batch: Batch, collector: Collector) -> np.ndarray | None:
-        spec, state = self._spec, self._state
         if batch.times is None or (batch.distinct and self._resampler is None):
             return None
+        if batch.distinct:
+            # Format 1 kept no clock for such sources, only the open interval.
+            state = self._state
+            unset = block.rows[np.isinf(state["latest"][block.rows]) & ~np.isnan(state["bin"][block.rows])]
+            state["latest"][unset] = state["bin_reported"][unset]
+        return ordering.rule_on(block, self._state, self._monitors, self._order_rules(batch), collector)
+
+    def _order_rules(self, batch: Batch) -> OrderRules:
+        spec = self._spec
         rules = OrderRules(spec.same_time == "keep" or (spec.same_time is None and spec.subgroup is not None))
         if batch.dates_only and spec.same_time is None:
             rules = replace(rules, keeps_other_value=True)
         if batch.distinct and self._resampler:
             rules = OrderRules(True, True, self._resampler.bins, keeps_late=spec.resample == "hold")
-            # Format 1 kept no clock for such sources, only the open interval.
-            unset = block.rows[np.isinf(state["latest"][block.rows]) & ~np.isnan(state["bin"][block.rows])]
-            state["latest"][unset] = state["bin_reported"][unset]
-        return ordering.rule_on(block, state, self._monitors, rules, collector)
+        return rules
 
     def _pass(
         self, block: Block, rulings: np.ndarray | None, now: float | None, collector: Collector

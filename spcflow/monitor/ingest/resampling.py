@@ -22,7 +22,7 @@ LONGEST_HOLD = 100_000
 
 
 @dataclass(kw_only=True, eq=False)
-class _Binned(Block):
+class Binned(Block):
     bin: Floats
     """The number of the sample's interval."""
     reported: Bools
@@ -87,7 +87,7 @@ class Resampler:
         self._state["bin_reported"][block.rows] = np.fmax(
             np.fmax.reduce(block.time, axis=1), self._grid.starts(reached[:, -1])
         )
-        for part in _Binned(**vars(block), bin=reached[:, 1:], reported=np.ones(block.shape, bool)).select(
+        for part in Binned(**vars(block), bin=reached[:, 1:], reported=np.ones(block.shape, bool)).select(
             ~late
         ):
             yield from self._gather(part)
@@ -99,7 +99,7 @@ class Resampler:
         if self._method != "hold":
             columns["value"] = np.full(no.shape, np.nan)
         stand_in = Block.from_columns(rows, columns | {"time": np.full(no.shape, np.nan), "broken": no})
-        return self._gather(_Binned(**vars(stand_in), bin=bins[:, None], reported=no))
+        return self._gather(Binned(**vars(stand_in), bin=bins[:, None], reported=no))
 
     def end(self, rows: Ints) -> list[Samples]:
         """Close the open intervals, so that the next sample opens one wherever it falls."""
@@ -118,7 +118,7 @@ class Resampler:
         state["bin_skipped"][rows] = 0
         return self.end(rows)
 
-    def _gather(self, block: _Binned) -> Iterator[Samples]:
+    def _gather(self, block: Binned) -> Iterator[Samples]:
         """The open interval goes in front of the samples, as one more sample."""
         state, rows = self._state, block.rows
         everywhere, arrived = np.ones(block.shape, dtype=bool), block.columns()

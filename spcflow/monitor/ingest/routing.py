@@ -103,7 +103,7 @@ def sample_columns(spec: MonitorSpec) -> dict[str, Any]:
     return columns | {INPUT + name: math.nan for name in spec.model.input_fields}
 
 
-def _row_columns(spec: MonitorSpec, context: BatchContext) -> State:
+def row_columns(spec: MonitorSpec, context: BatchContext) -> State:
     count, times = context.batch.rows, context.batch.times
     columns: State = {
         "time": np.full(count, np.nan) if times is None else times,
@@ -143,27 +143,29 @@ def _stage_label(text: str | None) -> bytes:
 
 
 NOT_OURS, NO_ROOM = -1, -2
+Enrol = Callable[[MonitorEntry, str, str | None], int]
+"""Gives the row of an entry's monitor for a field and a value of `by`, or why it has none."""
 
 
 class Router:
-    """For entries that handle their samples alike. `enrol` gives a monitor's row, or why it has none."""
+    """For entries that handle their samples alike."""
 
-    def __init__(
-        self, entries: Sequence[MonitorEntry], enrol: Callable[[MonitorEntry, str, str | None], int]
-    ) -> None:
+    def __init__(self, entries: Sequence[MonitorEntry], enrol: Enrol) -> None:
         self._spec, self._enrol = entries[0].spec, enrol
         self._named: dict[str, list[tuple[MonitorEntry, str]]] = {}
         self._patterned: list[tuple[MonitorEntry, list[str], set[str]]] = []
-        self._columns = self._spec.subgroup.columns if self._spec.subgroup else ()
+        self._columns = self._spec.stacked_fields
         for entry in entries:
-            # A subgroup's columns are stacked as one field, which goes by the entry's name.
+            # Stacked fields, such as a subgroup's columns, are one field, which goes by the entry's name.
             watched = (entry.name,) if self._columns else entry.spec.watched(entry.name)
             names = {
-                fold(field): field for field in watched if not entry.spec.fields or not is_pattern(field)
+                fold(field): field
+                for field in watched
+                if not entry.spec.separate_fields or not is_pattern(field)
             }
             for folded, field in names.items():
                 self._named.setdefault(folded, []).append((entry, field))
-            if patterns := [field for field in entry.spec.fields if is_pattern(field)]:
+            if patterns := [field for field in entry.spec.separate_fields if is_pattern(field)]:
                 own = {fold(field) for _, field in entry.spec.label_fields() + entry.spec.number_fields()}
                 self._patterned.append((entry, patterns, own | names.keys()))
         self._rows: dict[tuple[str, str | None], list[int]] = {}
@@ -210,7 +212,7 @@ class Router:
                 return iter([])
             if not (context := context.stacked(places)).batch.rows:
                 return iter([])
-        batch, columns = context.batch, _row_columns(self._spec, context)
+        batch, columns = context.batch, row_columns(self._spec, context)
         if batch.tags is not None or self._spec.by is not None:
             return self._scatter(context, columns)
         if self._last_wide is None or self._last_wide[0] != batch.fields:
@@ -238,9 +240,7 @@ class Router:
         """Sorts the cells by field and key, so that each monitor's lie together."""
         batch = context.batch
         fields = np.arange(len(batch.fields))[:, None] if batch.tags is None else batch.tags[None]
-        codes, keys = np.zeros(batch.rows, dtype=np.int64), [None]
-        if self._spec.by is not None:
-            codes, keys = _keys(*context.labels[self._spec.by])  # type: ignore[assignment]
+        codes, keys = key_codes(self._spec, context)
         cells = np.where((fields < 0) | (codes < 0), -1, fields * len(keys) + codes).ravel()
         order = np.argsort(cells, kind="stable")[np.count_nonzero(cells < 0) :]
         kinds, starts, counts = np.unique(cells[order], return_index=True, return_counts=True)
@@ -259,9 +259,11 @@ class Router:
         return Block.from_columns(rows, flat | {"value": context.values.ravel()[picked]}).unflatten(counts)
 
 
-def _keys(codes: Ints, texts: list[str | None]) -> tuple[Ints, list[str]]:
+def key_codes(spec: MonitorSpec, context: BatchContext) -> tuple[Ints, list[str | None]]:
     """Codes for the values of `by`, with stray spaces gone, and -1 where there is no value."""
-    keys: dict[str, int] = {}
+    if spec.by is None:
+        return np.zeros(context.batch.rows, dtype=np.int64), [None]
+    (codes, texts), keys = context.labels[spec.by], dict[str | None, int]()
     recoded = [keys.setdefault(text.strip(), len(keys)) if text and text.strip() else -1 for text in texts]
     return np.array(recoded)[codes], list(keys)
 

@@ -17,6 +17,16 @@ class _Buffered:
     records: bytearray = field(default_factory=bytearray)
 
 
+def _widened(raw: bytearray | memoryview, old: np.dtype, new: np.dtype) -> bytearray:
+    """A joint monitor's records, with empty cells for the tags that came later."""
+    before = np.frombuffer(raw, old)
+    records = np.empty(len(before), new)
+    records["cells"] = np.nan
+    for name in old.names or ():
+        records[name][tuple(map(slice, before[name].shape))] = before[name]
+    return bytearray(records.tobytes())
+
+
 class SampleBuffer:
     """Kept by monitor in memory, and saved as a journal of blocks, so that each sample is written once."""
 
@@ -34,14 +44,20 @@ class SampleBuffer:
         self._next_entry += 1
 
     def _append(self, keys: Ints, columns: State, entry: int) -> None:
-        layout = np.dtype([(name, columns[name].dtype) for name in sorted(columns)])
+        layout = np.dtype([(name, columns[name].dtype, columns[name].shape[2:]) for name in sorted(columns)])
         records = np.empty(columns["index"].shape, layout)
         for name, column in columns.items():
             records[name] = column
         raw, size = memoryview(records.tobytes()), columns["index"].shape[1] * layout.itemsize
         for lane, key in enumerate(keys.tolist()):
             buffered = self._buffered.get(key) or self._buffered.setdefault(key, _Buffered(entry, layout))
-            buffered.records += raw[lane * size : (lane + 1) * size]
+            own = raw[lane * size : (lane + 1) * size]
+            if buffered.layout.itemsize < layout.itemsize:
+                buffered.records, buffered.layout = (
+                    _widened(buffered.records, buffered.layout, layout),
+                    layout,
+                )
+            buffered.records += own if buffered.layout == layout else _widened(own, layout, buffered.layout)
 
     def samples(self, key: int, row: int) -> Samples | None:
         """A copy of all that waits under a key, as the one lane of a block."""

@@ -18,6 +18,7 @@ import numpy as np
 
 from spcflow.core.arrays import State
 from spcflow.core.baseline import Baseline
+from spcflow.core.names import fold
 from spcflow.spec.monitor import MonitorSpec
 
 SET_KEY = "station"
@@ -74,7 +75,7 @@ _ADDED = _spelled(
     "alarm:points alarm:since_step_back alarm:level alarm:last alarm:total alarm:peak alarm:first_peak "
     "alarm:peak_value alarm:evidence alarm:least_evidence alarm:other_side_run alarm:reversals "
     "alarm:of_spread alarm:usual alarm:origin usual usual_lower usual_upper window_steps window_time spread "
-    "burst unfiled unfiled_count"
+    "burst unfiled unfiled_count cells tag"
 ) | {"interval:line": "bin:line", "subgroup:line": "sub:line"}
 """Columns that format 1 lacks. There they start at their defaults."""
 _ADDED |= _OF_STAGES
@@ -86,6 +87,7 @@ _FAMILIES: dict[str, tuple[str, Mapping[str, str] | None]] = {
     "input": ("input", None),
     "chart": ("chart", None),
     "effects": ("effects", None),
+    "joint": ("joint", None),
 }
 """Columns named `family:key`. With no spellings, the keys are those of a spec or a plugin."""
 
@@ -311,6 +313,8 @@ class Fingerprints(NamedTuple):
         keys.get("tolerance", {}).pop("alarm", None)
         samples = {key: keys.pop(key) for key in _SAMPLE_KEYS & keys.keys()}
         running = {key: keys.pop(key) for key in _RUNNING_KEYS & keys.keys()}
+        if keys.pop("joint", False):
+            samples["joint"] = sorted(set(map(fold, spec.fields)))
         samples["inputs"] = spec.model.input_fields
         if spec.stages and spec.stages.by:
             samples["stages"] = spec.stages.by

@@ -17,8 +17,8 @@ from spcflow.stats.joint.filter import JointFilter
 
 WINDOW = 32
 MOST = 5
-_EVIDENT = 15.0
-"""The evidence that a tag after the first needs, as a squared normal score."""
+_EVIDENT, _MINOR = 20.0, 0.05
+"""The evidence that a tag after the first needs: as a squared normal score, and as a share of the first's."""
 _SEARCH = 4.0
 """What trying every onset adds to a step's evidence by chance."""
 
@@ -41,7 +41,9 @@ class Attribution:
         self._process, self._filter, self._drift = process, kalman, drift
         lags = np.arange(WINDOW + 1.0)
         lags[-1] = np.inf
-        averages = [np.where(lags > 0, 1 - (1 - weight) ** np.maximum(lags - 1, 0), 0.0) for weight in SMOOTHING]
+        averages = [
+            np.where(lags > 0, 1 - (1 - weight) ** np.maximum(lags - 1, 0), 0.0) for weight in SMOOTHING
+        ]
         self._paths = np.column_stack([np.ones(WINDOW + 1), -1.0 * (lags > 0), *(-each for each in averages)])
         """`[lag, 5]`: a unit step's error is these times `_sources`. The last lag is that of an old step."""
 
@@ -60,12 +62,12 @@ class Attribution:
         energy = np.einsum("ota,otb,tabj->oj", paths, paths, grams, optimize=True)
         possible = np.vstack([np.ones(process.tags, bool), seen]) & (energy > 1e-12)
         found: list[Finding] = []
-        left = seen.any(axis=0) if seen.any() else np.ones(process.tags, bool)
+        left = np.asarray(seen.any(axis=0) | ~seen.any())
         while len(found) < MOST and left.any():
             match = np.einsum("ota,taj->oj", paths, (parts @ u[:, None, :, None])[..., 0])
             sizes = np.divide(match, energy, out=np.zeros(match.shape), where=possible)
             best = self._best(match * sizes, sizes, u, z, seen, left)
-            if found and best.evidence < _EVIDENT:
+            if found and best.evidence < max(_EVIDENT, _MINOR * found[0].evidence):
                 break
             found.append(best)
             left[best.tag] = False
@@ -100,11 +102,16 @@ class Attribution:
         return parts
 
     def _best(self, gains: Floats, sizes: Floats, u: Floats, z: Floats, seen: Bools, left: Bools) -> Finding:
+        # The means of real errors wander a little, which a step before the window would explain too well.
+        gains[0] /= 2
         process, onsets = self._process, gains.argmax(axis=0)
         weights = (1 - channels.WEIGHT) ** np.arange(len(z))[::-1] * channels.WEIGHT
         level = channels.scored(weights @ z @ process.level_whitener, self._drift) ** 2
         counts = np.maximum(weights @ seen, 1e-9)
-        variance, freedom = weights @ u**2 / counts, counts**2 / np.maximum(weights**2 @ seen, 1e-18)
+        # One large error is a jump, not noise, so each tag's largest is left out.
+        squares = weights[:, None] * u**2
+        variance = (squares.sum(axis=0) - squares.max(axis=0)) / counts
+        freedom = counts**2 / np.maximum(weights**2 @ seen, 1e-18)
         # Twice the log likelihood ratio of a wider spread, which a step would explain too, and better.
         spread = freedom / 2 * np.where(variance > 1, variance - 1 - np.log(np.maximum(variance, 1)), 0.0)
         evidence = np.array([gains.max(axis=0) - _SEARCH, level, spread])

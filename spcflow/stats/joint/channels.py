@@ -55,7 +55,9 @@ def calibrated(y: Floats) -> Floats:
     power = np.abs(np.fft.rfft(centred, 2 * count, axis=0)) ** 2
     covariance = np.fft.irfft(power, axis=0)[: count // 4 + 1]
     memory = ((covariance[1:] / np.maximum(covariance[0], 1e-300)) ** 2).sum(axis=0)
-    return np.array([y.mean(axis=0), np.maximum(y.std(axis=0), 1e-3), np.maximum(count / (1 + 2 * memory), 2)])
+    return np.array(
+        [y.mean(axis=0), np.maximum(y.std(axis=0), 1e-3), np.maximum(count / (1 + 2 * memory), 2)]
+    )
 
 
 def level_calibration(levels: Floats) -> Floats:
@@ -74,7 +76,12 @@ def scored(y: Floats, calibration: Floats) -> Floats:
     return normal_score((y - mean) / (deviation * np.sqrt(1 + 2 / freedom)), freedom)
 
 
+def reach(score: float, calibration: Floats) -> Floats:
+    """How far from its mean each channel is when it has this normal score."""
+    _, deviation, freedom = calibration
+    return np.asarray(deviation * np.sqrt(1 + 2 / freedom) * t_value(score, freedom))
+
+
 def level_bounds(calibration: Floats) -> Floats:
     """Where levels are clipped: a wild value is soon forgotten, yet a lasting one can pass any limit."""
-    mean, deviation, freedom = calibration
-    return np.asarray(np.clip(np.abs(mean) + 2 * deviation * t_value(7.0, freedom), 8.0, 1e4))
+    return np.asarray(np.clip(np.abs(calibration[0]) + 2 * reach(7.0, calibration), 8.0, 1e4))

@@ -13,6 +13,7 @@ from spcflow.stats.joint.tails import fit_tails
 
 MOST_ROWS, MOST_INCOMPLETE = 50_000, 4000
 """A fit takes the latest rows, up to so many, and up to so many with a missing cell, which cost far more."""
+MOST_TAGS = 500
 LONGEST_BRIDGE = 5
 """Empty rows in a row. After more, the series starts afresh."""
 _SPIKE = 6.0
@@ -53,7 +54,13 @@ def clean(baseline: Baseline, in_order: bool = True) -> CleanBaseline:
     names, notes = list(baseline.inputs), list[str]()
     if len(names) < 2:
         cure = "Check its 'fields' against the data, or remove 'joint'."
-        raise DataError(f"a joint monitor needs two fields or more, and its baseline has {len(names)}", cure=cure)
+        raise DataError(
+            f"a joint monitor needs two fields or more, and its baseline has {len(names)}", cure=cure
+        )
+    if len(names) > MOST_TAGS:
+        raise DataError(
+            f"a joint monitor takes at most {MOST_TAGS} fields", cure="Give each unit a monitor of its own."
+        )
     x = np.column_stack(list(baseline.inputs.values()))
     x[np.isnan(baseline.values)] = np.nan
     usable, steady = _usable(x, names, notes)
@@ -63,7 +70,7 @@ def clean(baseline: Baseline, in_order: bool = True) -> CleanBaseline:
         raise DataError(message, cure="Take a longer baseline, or other fields.")
     carries = readings.find_carries(x) if in_order else np.zeros(len(names), np.int64)
     beats = readings.find_beats(x, carries) if in_order else np.ones(len(names), np.int64)
-    empty = np.isnan(x).all(axis=1)
+    empty = np.asarray(np.isnan(x).all(axis=1))
     gaps = readings.ages(~np.isnan(x[~empty]), np.zeros(len(names), np.int64)).max(axis=0)
     _, x, due = readings.follow(readings.start(len(names)), x, beats, carries)
     moved = np.diff(readings.latest(x[~empty], np.full(len(names), np.nan)), axis=0) != 0
@@ -73,14 +80,18 @@ def clean(baseline: Baseline, in_order: bool = True) -> CleanBaseline:
         notes.append(_spike_note(spikes & due, names, baseline.index))
     kept = _kept_rows(x, empty, notes)
     starts = np.flatnonzero(np.diff(kept, prepend=-2) > 1)
-    return CleanBaseline(tuple(names), x[kept], starts, due[kept], beats, carries, gaps, repeats, steady, notes)
+    return CleanBaseline(
+        tuple(names), x[kept], starts, due[kept], beats, carries, gaps, repeats, steady, notes
+    )
 
 
 def _usable(x: Floats, names: list[str], notes: list[str]) -> tuple[Bools, dict[str, tuple[float, float]]]:
     rows, counts = int((~np.isnan(x)).any(axis=1).sum()), (~np.isnan(x)).sum(axis=0)
     changes = (np.abs(np.diff(readings.latest(x, np.full(len(names), np.nan)), axis=0)) > 0).sum(axis=0)
     # A tag that was dead for most of the baseline has values enough, but not spread through it.
-    fifths = np.array([(~np.isnan(part)).any(axis=0) for part in np.array_split(x[~np.isnan(x).all(axis=1)], 5)])
+    fifths = np.array(
+        [(~np.isnan(part)).any(axis=0) for part in np.array_split(x[~np.isnan(x).all(axis=1)], 5)]
+    )
     scarce = (counts < min(2 * readings.FEWEST_CHANGES, rows / 2)) | (fifths.sum(axis=0) < min(3, rows))
     steady = ~scarce & (changes <= min(readings.FEWEST_CHANGES, rows // 10))
     for flags, why in ((scarce, "has too few values of"), (steady, "shows little or no movement in")):
@@ -88,7 +99,8 @@ def _usable(x: Floats, names: list[str], notes: list[str]) -> tuple[Bools, dict[
             left_out = listed([names[tag] for tag in np.flatnonzero(flags)])
             notes.append(f"Warning: the baseline {why} {left_out}, which the chart therefore leaves out.")
     ranges = {
-        names[tag]: (float(np.nanmin(x[:, tag])), float(np.nanmax(x[:, tag]))) for tag in np.flatnonzero(steady)
+        names[tag]: (float(np.nanmin(x[:, tag])), float(np.nanmax(x[:, tag])))
+        for tag in np.flatnonzero(steady)
     }
     return ~scarce & ~steady, ranges
 
@@ -123,7 +135,8 @@ def _spikes_of(values: Floats) -> Ints:
 def _spike_note(spikes: Bools, names: list[str], index: Ints) -> str:
     rows, tags = np.nonzero(spikes)
     places = [f"{names[tag]} at sample {index[row]}" for row, tag in zip(rows, tags, strict=True)]
-    return f"Set aside {len(places):,} outlier{'s' if len(places) > 1 else ''} in the baseline: {listed(places)}."
+    count = "an outlier" if len(places) == 1 else f"{len(places):,} outliers"
+    return f"Set aside {count} in the baseline: {listed(places)}."
 
 
 def _kept_rows(x: Floats, empty: Bools, notes: list[str]) -> Ints:

@@ -54,7 +54,9 @@ def fit_var(clean: CleanBaseline) -> tuple[JointProcess, Regressions, JointPoint
     means, deviations = np.nanmean(clean.values, axis=0), np.nanstd(clean.values, axis=0, ddof=1)
     z = (clean.values - means) / np.maximum(deviations, 1e-300)
     shell = independent_process(clean.fields, means, deviations, np.eye(len(means)))
-    shell = replace(shell, beats=clean.beats, carries=clean.carries, rows=int((~np.isnan(z)).any(axis=1).sum()))
+    shell = replace(
+        shell, beats=clean.beats, carries=clean.carries, rows=int((~np.isnan(z)).any(axis=1).sum())
+    )
     filled, everything = _interpolated(z), np.ones(len(z), dtype=bool)
     if np.isnan(z).any():
         rough = _Regressors(clean, filled).fit(everything).put_in(shell)
@@ -80,7 +82,9 @@ def _with_scales(process: JointProcess, held_out: Forecasts, level: Floats) -> J
     residuals = points_of(process, held_out).residuals[0]
     counts = np.maximum((~np.isnan(residuals)).sum(axis=0), 1)
     spread = np.sqrt((np.nan_to_num(residuals).clip(-4, 4) ** 2).sum(axis=0) / counts)
-    return replace(process, residual_scales=np.maximum(spread, 1.0), level_scales=np.maximum(level.std(axis=0), 0.1))
+    return replace(
+        process, residual_scales=np.maximum(spread, 1.0), level_scales=np.maximum(level.std(axis=0), 0.1)
+    )
 
 
 def _interpolated(z: Floats) -> Floats:
@@ -146,9 +150,13 @@ class _Regressors:
             gram, targets = terms.T @ terms, width - tags + group
             allowed = np.ones((len(group), width), dtype=bool)
             allowed[:, -tags:] = self._due[own].all(axis=0) & (self._order < self._order[group, None])
-            for tag, target, chosen in zip(group, targets, select(gram, len(own), targets, allowed), strict=True):
+            for tag, target, chosen in zip(
+                group, targets, select(gram, len(own), targets, allowed), strict=True
+            ):
                 used = np.append(chosen, target)
-                offset, slopes, noise[tag] = _least_squares(terms[:, used][self._trusted(own, used)] + means[used])
+                offset, slopes, noise[tag] = _least_squares(
+                    terms[:, used][self._trusted(own, used)] + means[used]
+                )
                 intercept[tag], coefficients[self._columns[chosen], tag] = offset, slopes
         return Regressions(intercept, coefficients.reshape(len(KINDS), tags, tags), noise)
 
@@ -156,7 +164,7 @@ class _Regressors:
         """Filled-in values agree with the model too well, so they are left out where enough rows remain."""
         if self._known is None:
             return slice(None)
-        known: Bools = self._known[np.ix_(rows, used)].all(axis=1)
+        known = np.asarray(self._known[np.ix_(rows, used)].all(axis=1))
         return known if known.sum() >= max(8 * len(used), len(rows) / 5) else slice(None)
 
 

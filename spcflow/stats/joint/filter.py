@@ -82,7 +82,9 @@ class JointFilter:
     def __init__(self, process: JointProcess) -> None:
         self._process, dynamics = process, process.dynamics
         self.settling = 0 if process.independent else SETTLING
-        self.weights = np.concatenate([(np.eye(process.tags) + dynamics[:4].sum(axis=0))[None], -dynamics[1:4]])
+        self.weights = np.concatenate(
+            [(np.eye(process.tags) + dynamics[:4].sum(axis=0))[None], -dynamics[1:4]]
+        )
         """`[4, tags, tags]`: from the last reading and its averages to the forecast."""
         self._held = np.flatnonzero(process.beats > 1)
         self._whiteners: dict[bytes, tuple[Floats, Floats]] = {}

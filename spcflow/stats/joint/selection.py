@@ -45,7 +45,10 @@ def _backward(gram: Floats, rows: int, target: int, terms: Ints) -> Ints:
     while len(terms):
         inverse, cross = np.linalg.inv(gram[terms[:, None], terms]), gram[terms, target]
         coefficients = inverse @ cross
-        rss, losses = max(gram[target, target] - coefficients @ cross, floor), coefficients**2 / np.diag(inverse)
+        rss, losses = (
+            max(gram[target, target] - coefficients @ cross, floor),
+            coefficients**2 / np.diag(inverse),
+        )
         if rows * np.log1p(losses.min() / rss) >= STAY:
             break
         terms = np.delete(terms, losses.argmin())

@@ -29,7 +29,8 @@ class JointSampler:
         self._filter, self._random = JointFilter(self._process), np.random.default_rng(seed)
         self._root, self._row = root_of(process.covariance), 0
         self._memory, tags = np.zeros((lanes, 4, process.tags)), process.tags
-        self._centre, self._colour = np.zeros(tags), None
+        self._centre = np.zeros(tags)
+        self._colour: Floats | None = None
         self._offset, self._gain = np.zeros(tags), np.ones(tags)
         if not process.independent:
             self._rows(_WARM_UP)
