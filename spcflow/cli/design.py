@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import click
+import yaml
 
 from spcflow.cli.common import json_option, print_json, spec_argument
 from spcflow.cli.designing import (
@@ -59,7 +60,9 @@ def _show(name: str, design: Document, unit: str) -> None:
     say(name, "bold")
     say(f"  Model   {describe_block(design['model'])}")
     say(f"  Chart   {describe_block(design['chart'])}")
-    if limits := design.get("limits"):
+    for member, own in design.get("member_limits", {}).items():
+        say(f"  Limits  {member}: {_limits(own)} {unit}".rstrip())
+    if (limits := design.get("limits")) and "member_limits" not in design:
         say(f"  Limits  {_limits(limits)} {unit}".rstrip())
     promised, exact = design["promised_arl"], design["in_control"]
     rows = [["In control", exact["engine"], *run_cells(exact)]]
@@ -77,7 +80,20 @@ def _show(name: str, design: Document, unit: str) -> None:
         say(note, "yellow" if note.startswith("Warning") else None)
     for line in histogram_lines(design.get("capability", {})):
         say(line)
+    _show_blocks(design)
     say()
+
+
+def _show_blocks(design: Document) -> None:
+    if "fitted" in design["model"] or "fitted" in design["chart"]:
+        say("To keep this design, copy 'model' and 'chart' from --json into the monitor's spec.")
+        return
+    say("To keep this design, paste these lines into the monitor's spec, in place of any of its own:")
+    for key in ("model", "chart"):
+        block = yaml.safe_dump(
+            design[key], default_flow_style=True, sort_keys=False, width=math.inf, allow_unicode=True
+        )
+        say(f"    {key}: {block.strip()}")
 
 
 def _limits(limits: Mapping[str, float | None]) -> str:

@@ -13,6 +13,7 @@ import click
 from spcflow.cli.common import json_option, print_json, yaml_block
 from spcflow.cli.designing import say
 from spcflow.cli.listing import print_table
+from spcflow.cli.progress import activity
 from spcflow.cli.settings import Settings, data_source, pop_by, set_option
 from spcflow.core.baseline import Baseline
 from spcflow.core.errors import DataError, Fault, InputError, SpecError
@@ -69,13 +70,14 @@ def command(
     block = {"fields": fields or "*", "model": model, "transform": transform, "baseline": baseline}
     source, keys = _surveyed(data, settings, fields)
     spec = monitor_spec({**block, **keys, "source": data.name})
-    baselines, faults = _read(source, spec)
     documents = {}
-    for name, history in baselines.items():
-        try:
-            documents[name] = diagnose(fit_monitor(spec, history))
-        except InputError as error:
-            faults[name] = str(error)
+    with activity("Fitting"):
+        baselines, faults = _read(source, spec)
+        for name, history in baselines.items():
+            try:
+                documents[name] = diagnose(fit_monitor(spec, history))
+            except InputError as error:
+                faults[name] = str(error)
     if as_json:
         print_json({"monitors": documents})
     elif len(documents) > MOST_IN_FULL:

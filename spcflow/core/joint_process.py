@@ -11,7 +11,9 @@ import numpy as np
 from spcflow.core.arrays import Floats, Ints
 from spcflow.core.baseline import Baseline
 from spcflow.core.model import Fit, Model
-from spcflow.core.process import Process
+
+# The first and the last are in the signature that `JointProcess` inherits, which tools resolve here.
+from spcflow.core.process import Counts, Process, WanderingMean  # noqa: F401
 
 SMOOTHING = (1.0, 0.3, 0.1)
 """The weights of the moving averages from which a tag's recent change is measured."""

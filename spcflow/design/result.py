@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from spcflow.core.arrays import Floats
 from spcflow.core.chart import Limits
 from spcflow.core.engine import Start, Target
+from spcflow.core.plotting import Composite
 from spcflow.core.process import Sampling
 from spcflow.core.run_length import RunLength
 from spcflow.core.shift import Shift
@@ -103,8 +104,16 @@ class Design:
     @property
     def limits(self) -> Limits | None:
         """In the data's units, where the chart has them. Limits on errors or spreads stay transformed."""
+        return self._in_data_units(self.plan.scorer.limits(self.plan.limit))
+
+    def _member_limits(self) -> dict[str, dict[str, float | None]]:
+        scorer = self.plan.scorer
+        parts = scorer.parts(self.plan.limit) if isinstance(scorer, Composite) else {}
+        found = {name: self._in_data_units(part.limits(limit)) for name, (part, limit) in parts.items()}
+        return {name: _limits_json(limits) for name, limits in found.items() if limits}
+
+    def _in_data_units(self, limits: Limits | None) -> Limits | None:
         plan = self.plan
-        limits = plan.scorer.limits(plan.limit)
         if limits is None or plan.transform is None or limits.center != plan.setting.process.mean:
             return limits
         given = {key: value for key, value in asdict(limits).items() if value is not None}
@@ -129,6 +138,7 @@ class Design:
                 for (shift, result), unit in zip_longest(self.shifts, self.shift_units)
             ],
             **({"limits": _limits_json(limits)} if limits else {}),
+            **({"member_limits": members} if (members := self._member_limits()) else {}),
             "point_seconds": point_seconds(plan.sampling, plan.hold),
             **self.extras,
             "notes": list(self.notes),

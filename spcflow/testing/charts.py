@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,17 @@ from spcflow.core.arrays import Floats, State, put_lanes, take_lanes
 from spcflow.core.baseline import Baseline
 from spcflow.core.chart import Chart, Scorer
 from spcflow.core.errors import InputError
+from spcflow.core.joint_chart import JointChart
+from spcflow.core.joint_process import JointFit, JointProcess
 from spcflow.core.process import Counts, Process, Sampling, Setting
 from spcflow.core.shift import Shift
 from spcflow.design.tune.objective import first_draft
 from spcflow.monitor.state.codec import pack, unpack
 from spcflow.registry import default_registry
+from spcflow.spec.design import DEFAULT_ARL0
 from spcflow.stats.noise import SeededNoise
 from spcflow.stats.sampler import sampler_of
+from spcflow.testing import joint_data
 
 LANES, POINTS = 5, 240
 MANY_LANES = 300
@@ -45,24 +50,46 @@ def check_chart(chart: Chart, setting: Setting | None = None) -> None:
     Any batching gives the same scores; lanes are independent; `explain` and `watch` agree with `update`;
     the state is numeric, of fixed size, and survives saving; no argument is changed; no score is NaN; and
     the chart can be written to a spec and read back. Parameters that are left out take a trial value.
+    A `JointChart` is checked on four tags, with missing cells and a held analyser.
     """
-    settings = {"the given setting": setting} if setting else SETTINGS
+    cases: dict[str, Callable[[], _ScorerCheck]]
+    if isinstance(chart, JointChart):
+        cases = {words: partial(_joint_check, chart, fit) for words, fit in joint_data.fits()}
+    else:
+        settings = {"the given setting": setting} if setting else SETTINGS
+        cases = {words: partial(_check, chart, each) for words, each in settings.items()}
     refusals = []
-    for words, each in settings.items():
-        history = sampler_of(Setting(each.process), 1, SeededNoise(0)).draw(POINTS).values[0]
+    for words, bind in cases.items():
         try:
-            learnt = chart.learn(each, Baseline(history))
-            scorer, twin = first_draft(learnt, each), first_draft(learnt, each)
+            check = bind()
         except InputError as error:
             refusals.append(f"{words}: {error}")
             continue
-        for rule in _ScorerCheck(scorer, twin, _data(scorer, each)).broken_rules():
+        for rule in check.broken_rules():
             raise AssertionError(f"the chart '{chart.name}', on {words}: {rule}")
-    if len(refusals) == len(settings):
+    if len(refusals) == len(cases):
         raise AssertionError(
             "\n".join([f"the chart '{chart.name}' accepts no setting; pass one.", *refusals])
         )
     _check_block(chart)
+
+
+def _check(chart: Chart, setting: Setting) -> _ScorerCheck:
+    history = sampler_of(Setting(setting.process), 1, SeededNoise(0)).draw(POINTS).values[0]
+    learnt = chart.learn(setting, Baseline(history))
+    scorer = first_draft(learnt, setting)
+    return _ScorerCheck(scorer, first_draft(learnt, setting), _data(scorer, setting))
+
+
+def _joint_check(chart: JointChart, fit: JointFit) -> _ScorerCheck:
+    process = fit.model.process()
+    assert isinstance(process, JointProcess)
+    learnt = chart.learn_joint(process, fit.held_out, DEFAULT_ARL0, None)
+    _check_block(learnt)
+    scorer = learnt.bind_joint(process)
+    return _ScorerCheck(
+        scorer, learnt.bind_joint(process), scorer.read_joint(joint_data.points(process, LANES, POINTS))
+    )
 
 
 def _check_block(chart: Chart) -> None:

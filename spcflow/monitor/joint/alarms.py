@@ -284,7 +284,5 @@ def describe(contributors: list[dict[str, Any]]) -> str:
         change = "noisier" if each["kind"] == "spread" else "up" if each["size"] >= 0 else "down"
         size = wording.amount(abs(each["size"]), each["unit"])
         since = wording.moment(each["began"], each["since"])
-        parts.append(
-            f"{each['field']} {change} by about {size} since {since}"
-        )
+        parts.append(f"{each['field']} {change} by about {size} since {since}")
     return "; ".join(parts)

@@ -228,7 +228,9 @@ class JointBank:
                 )
                 self._group_state["value"][self.monitors[0].row] = scored.score[-1]
 
-    def _score(self, rows: Readings, x: Floats, due: Bools, forecasts: Forecasts, priming: bool) -> ScoredRows:
+    def _score(
+        self, rows: Readings, x: Floats, due: Bools, forecasts: Forecasts, priming: bool
+    ) -> ScoredRows:
         scorer, parts, points = self._scorer, self.state.parts, points_of(self._process, forecasts)
         if self._spec.after_signal == "restart" and not priming:
             parts["chart"], verdict = scorer.watch(
