@@ -89,6 +89,8 @@ class Monitor:
     accepted: Acceptance | None = None
     data_unit: str = ""
     """The unit that the source gives for its field."""
+    tags: list[str] = dataclasses.field(default_factory=list)
+    """A joint monitor's, in the order of its samples' cells."""
     _units: Mapping[str, str] = dataclasses.field(default_factory=dict, repr=False)
 
     @classmethod

@@ -4,7 +4,7 @@ The rows are recorded ones where there are any, so the delays rest on the plant'
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,13 @@ from spcflow.core.arrays import Bools, Floats, Ints, State, take_lanes
 from spcflow.core.engine import Start
 from spcflow.core.joint_chart import JointScorer
 from spcflow.core.joint_process import JointProcess
+from spcflow.core.names import fold
 from spcflow.core.run_length import RunLength
 from spcflow.core.shift import Shift
 from spcflow.design.joint.limits import observed_run_length
+from spcflow.design.joint.parts import parts_of
+from spcflow.design.plan import Plan
+from spcflow.design.result import Design
 from spcflow.stats.joint import readings
 from spcflow.stats.joint.filter import SETTLING, JointFilter, points_of
 from spcflow.stats.joint.simulation import JointSampler
@@ -27,6 +31,8 @@ MAHALANOBIS = "in Mahalanobis distance"
 _BLIND = 8.0
 _LONGEST_WAIT = 200
 _TRIALS, _MOST_TAGS, _LEAD_IN = 128, 32, 60
+_FEWEST, _LATEST = 100, 2000
+"""Rows of a backtest."""
 _DRAWN = 4_000_000
 """Readings in the simulated trials."""
 
@@ -110,7 +116,15 @@ class ShiftTrials:
             lanes, memory, state, done = lanes[going], memory[going], take_lanes(state, going), end
         return lengths
 
+    @property
+    def wait(self) -> int:
+        """The rows for which a trial is followed."""
+        return int(self._trials[0].z.shape[1])
+
     def run_length(self, shift: Shift) -> RunLength:
+        return observed_run_length(self.lengths(shift), self.wait)
+
+    def lengths(self, shift: Shift) -> Floats:
         process, lengths = self._process, []
         units = {
             "process": 1 / np.linalg.norm(process.whitener, axis=1)
@@ -125,7 +139,7 @@ class ShiftTrials:
             lengths.append(
                 self._lengths(trials, own * math.sqrt(shift.size) if shift.type == "variance" else own + path)
             )
-        return observed_run_length(np.concatenate(lengths), self._trials[0].z.shape[1])
+        return np.concatenate(lengths)
 
     def catches(self) -> dict[str, Any]:
         """The step in one tag that nine trials in ten signal promptly, as a design's `catches`."""
@@ -143,6 +157,44 @@ class ShiftTrials:
             low, high = (low, middle) if share(middle) >= 0.9 else (middle, high)
         step = high if high < 2.0**6 else None
         return {"step": step, "unit": ONE_TAG, "within": WITHIN, "blind": step is None or step > _BLIND}
+
+
+def backtest_delays(design: Design, plan: Plan, rows: Mapping[str, Floats]) -> dict[str, Any]:
+    """What a plan catches on the latest of these monitored values, by tag, and how soon."""
+    _, process, scorer = parts_of(plan)
+    columns, length = (
+        {fold(tag): values for tag, values in rows.items()},
+        max(map(len, rows.values()), default=0),
+    )
+    x = np.column_stack([columns.get(fold(tag), np.full(length, np.nan)) for tag in process.fields])
+    x = x[~np.isnan(x).all(axis=1)][-_LATEST:]
+    trials = None
+    if len(x) >= _FEWEST:
+        _, x, due = readings.follow(readings.start(process.tags), x, process.beats, process.carries)
+        kalman, z = JointFilter(process), (x - process.means) / process.deviations
+        trials = ShiftTrials(
+            process, scorer, plan.limit, kalman.update(kalman.start(z[0]), z, due)[1].filtered, "steady"
+        )
+    delays = []
+    for shift, promised in design.shifts:
+        found: dict[str, float | None] = dict.fromkeys(("mean", "median", "missed"))
+        if trials:
+            lengths, wait = trials.lengths(shift), trials.wait
+            found = {
+                "mean": float(np.minimum(lengths, wait).mean()),
+                "median": float(np.median(np.where(lengths > wait, np.inf, lengths))),
+                "missed": float((lengths > wait).mean()),
+            }
+        delays.append(
+            {"shift": shift.block(), "promised": promised.arl, "promised_median": promised.median} | found
+        )
+    # The design's own figure stands unless the monitor has adapted: an upset in these rows would flatter it.
+    catches = trials.catches() if trials and plan != design.plan else design.extras["catches"]
+    return {
+        "catches": catches,
+        "delays": delays,
+        "notes": [note for note in design.notes if note.startswith("Warning")],
+    }
 
 
 def unit_of(shift: Shift, process: JointProcess) -> str:

@@ -6,13 +6,14 @@ from typing import Any
 from spcflow.core.baseline import Baseline
 from spcflow.core.engine import Target
 from spcflow.core.errors import DesignError
-from spcflow.core.joint_chart import JointChart, JointScorer
+from spcflow.core.joint_chart import JointChart
 from spcflow.core.joint_process import JointFit, JointModel, JointProcess
 from spcflow.core.names import is_pattern
 from spcflow.core.run_length import RunLength
 from spcflow.core.shift import Shift
 from spcflow.design.joint.detection import ShiftTrials, unit_of
 from spcflow.design.joint.limits import JointLimit, find_limit
+from spcflow.design.joint.parts import parts_of
 from spcflow.design.plan import Adaptation, Plan
 from spcflow.design.result import Design, Mixture, Performance
 from spcflow.design.sampling import sampling_of, target_of
@@ -21,15 +22,6 @@ from spcflow.spec.monitor import MonitorSpec
 
 ADAPTING_GUARANTEE = 0.9
 """The margin of an adapting monitor whose spec gives none."""
-
-
-def parts_of(plan: Plan) -> tuple[JointModel, JointProcess, JointScorer]:
-    """Those of a joint monitor's plan."""
-    model, process, scorer = plan.model, plan.setting.process, plan.scorer
-    assert isinstance(model, JointModel)
-    assert isinstance(process, JointProcess)
-    assert isinstance(scorer, JointScorer)
-    return model, process, scorer
 
 
 @dataclass(frozen=True)

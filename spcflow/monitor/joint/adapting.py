@@ -11,7 +11,7 @@ from spcflow.core.baseline import Baseline
 from spcflow.core.event import AlarmVerdict, digest
 from spcflow.core.names import fold
 from spcflow.design.adapting.refit import Refit
-from spcflow.design.joint.pipeline import parts_of
+from spcflow.design.joint.parts import parts_of
 from spcflow.design.joint.refit import JointRefitRequest
 from spcflow.design.plan import Plan
 from spcflow.monitor import counts

@@ -12,7 +12,7 @@ import numpy as np
 
 from spcflow.core.arrays import Bools, Floats, Ints, State
 from spcflow.core.event import Event, EventType
-from spcflow.design.joint.pipeline import parts_of
+from spcflow.design.joint.parts import parts_of
 from spcflow.design.plan import Plan
 from spcflow.monitor.alarms import wording
 from spcflow.monitor.collector import Collector, rounded

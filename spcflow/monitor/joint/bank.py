@@ -9,7 +9,7 @@ import numpy as np
 from spcflow.core.arrays import Bools, Floats, Ints, State
 from spcflow.core.errors import SpcflowError
 from spcflow.core.names import fold
-from spcflow.design.joint.pipeline import parts_of
+from spcflow.design.joint.parts import parts_of
 from spcflow.design.plan import Plan
 from spcflow.monitor.alarms.stale import StaleEvents
 from spcflow.monitor.block import Readings, Samples, Traced

@@ -4,7 +4,7 @@ import numpy as np
 
 from spcflow.core.arrays import Floats
 from spcflow.core.names import fold
-from spcflow.design.joint.pipeline import parts_of
+from spcflow.design.joint.parts import parts_of
 from spcflow.design.plan import Plan
 from spcflow.monitor.adaptation.drift import RELEASE
 from spcflow.monitor.alarms.wording import amount

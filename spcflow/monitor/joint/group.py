@@ -48,7 +48,8 @@ class JointGroup(LearningGroup):
 
     def add(self, monitor: Monitor, position: int, stored: Mapping[str, Any]) -> list[str]:
         named = {fold(field): field for field in monitor.entry.spec.fields if not is_pattern(field)}
-        self._records.append(JointRecord(list(named.values())))
+        monitor.tags = list(named.values())
+        self._records.append(JointRecord(monitor.tags))
         return super().add(monitor, position, stored)
 
     def begin(self, monitor: Monitor, plan: Plan, baseline: Baseline | None) -> None:
@@ -58,6 +59,7 @@ class JointGroup(LearningGroup):
     def resume(self, monitor: Monitor, blobs: Mapping[str, bytes]) -> None:
         if "" in blobs:
             self._records[monitor.row] = JointRecord.unpack(blobs[""])
+            monitor.tags = self._records[monitor.row].tags
 
     def save_learners(self) -> Iterator[tuple[str, bytes | None]]:
         for row in self._changed_records:
@@ -84,10 +86,9 @@ class JointGroup(LearningGroup):
         return JointBank(self.state, self.stale, self._record)
 
     def _results(self, block: Samples, rows: Ints) -> ChartResults:
-        return JointResults(block, self._records[rows[0]].tags)
+        return JointResults(block, self.monitors[rows[0]].tags)
 
     def _as_baseline(self, monitor: Monitor, samples: Samples) -> Samples:
         assert samples.cells is not None
-        tags = self._records[monitor.row].tags
-        cells = widened(samples.cells, len(tags))
-        return replace(samples, inputs={tag: cells[..., place] for place, tag in enumerate(tags)})
+        cells = widened(samples.cells, len(monitor.tags))
+        return replace(samples, inputs={tag: cells[..., place] for place, tag in enumerate(monitor.tags)})
