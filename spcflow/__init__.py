@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from spcflow.api import Monitored, design_chart, fit_model, monitor_array
+    from spcflow.api import Designed, FittedModel, Monitored, design_chart, fit_model, monitor_array
     from spcflow.core.arrays import Bools, Floats, Ints, State, Texts
     from spcflow.core.baseline import Baseline
     from spcflow.core.batch import Batch, BatchBuilder
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 
 # Each name is imported when it is first used, so that the command line starts quickly.
 _EXPORTS = {
-    "api": "Monitored design_chart fit_model monitor_array",
+    "api": "Designed FittedModel Monitored design_chart fit_model monitor_array",
     "core.arrays": "Bools Floats Ints State Texts",
     "core.baseline": "Baseline",
     "core.batch": "Batch BatchBuilder",
@@ -92,6 +92,7 @@ __all__ = [
     "DerivedField",
     "Design",
     "DesignError",
+    "Designed",
     "Duration",
     "Effects",
     "Engine",
@@ -99,6 +100,7 @@ __all__ = [
     "Fault",
     "Filter",
     "Fit",
+    "FittedModel",
     "Floats",
     "GeometricTail",
     "Input",
