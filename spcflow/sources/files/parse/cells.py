@@ -12,10 +12,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from spcflow.core.arrays import Ints
+from spcflow.core.arrays import Bools, Ints
 
 Cells: TypeAlias = NDArray[Any]
-"""An array of UTF-8 bytes, of floats, or of any Python values. None is a key that a JSON line lacks."""
+"""An array of UTF-8 bytes, of floats, or of any Python values."""
 
 WIDEST = 64
 """Bytes. Longer cells are kept as objects, since an array of bytes gives all cells the longest one's room."""
@@ -53,6 +53,11 @@ def text_of(cell: object) -> str:
 
 def distinct(cells: Cells) -> tuple[list[str], Ints]:
     """The different texts of a column in the order of their first use, and each cell's index in them."""
+    if cells.dtype.kind == "f":
+        _, firsts, places = np.unique(cells, return_index=True, return_inverse=True)
+        order = np.argsort(firsts)
+        names, ranks = distinct(cells[firsts[order]].astype(object))
+        return names, ranks[np.argsort(order)][places]
     items = cells.tolist() if cells.dtype.kind == "S" else [text_of(cell) for cell in cells.tolist()]
     texts: dict[str, int] = {}
     codes = {item: texts.setdefault(text_of(item), len(texts)) for item in dict.fromkeys(items)}
@@ -64,6 +69,21 @@ def as_bytes(cells: Cells) -> Cells:
     if cells.dtype.kind == "S":
         return cells
     return np.array([text_of(cell).encode(errors="replace")[:WIDEST] for cell in cells.tolist()], dtype="S")
+
+
+def cells_at(text: bytes, starts: Ints, sizes: Ints) -> Cells:
+    """The cells at these places in a text, which ends in `WIDEST` spare bytes."""
+    width = int(sizes.max(initial=1))
+    if width > WIDEST:
+        pieces = [text[a : a + n] for a, n in zip(starts.flat, sizes.flat, strict=True)]
+        return np.array(pieces, object).reshape(sizes.shape)
+    windows: Cells = np.ndarray(len(text) - width + 1, f"S{width}", text, strides=(1,))
+    cells: Cells = windows[starts]
+    if sizes.min(initial=width) < width:
+        masks = np.array([b"\xff" * size for size in range(width + 1)])
+        kept = cells.view(np.uint8)
+        kept &= masks.take(sizes).view(np.uint8)
+    return cells
 
 
 def matrix(cells: Cells) -> NDArray[np.uint8]:
@@ -86,7 +106,9 @@ def count_shapes(cells: Cells) -> Counter[str]:
     The first two bytes are kept, since 0.123 tells more than 1.123.
     """
     counts: Counter[str] = Counter()
-    if cells.dtype.kind != "S":
+    if cells.dtype.kind == "f":
+        cells = np.where(np.isnan(cells), b"", b"1")
+    elif cells.dtype.kind != "S":
         # A number that the file stores as such says nothing about how its text writes numbers.
         cells = as_bytes(np.array([1 if type(c) is float and c == c else c for c in cells.tolist()], object))
     shaped = translate(cells, _DIGITS_TO_ONES).copy()
@@ -119,6 +141,10 @@ class Rows(ABC):
     @abstractmethod
     def part(self, rows: slice) -> "Rows": ...
 
+    def absent(self, columns: Sequence[int]) -> Bools:
+        """`[column, row]`: the empty cells that are keys which their JSON lines lack."""
+        return np.zeros((len(columns), len(self)), bool)
+
     def column(self, column: int) -> Cells:
         cells: Cells = self.cells([column])[0]
         return cells
@@ -127,10 +153,8 @@ class Rows(ABC):
 class ListedRows(Rows):
     """Rows that are lists of Python values."""
 
-    def __init__(
-        self, rows: Sequence[Sequence[object]], lines: Sequence[int], absent: str | None = ""
-    ) -> None:
-        self._rows, self._absent = rows, absent
+    def __init__(self, rows: Sequence[Sequence[object]], lines: Sequence[int]) -> None:
+        self._rows = rows
         self.lines = np.array(lines, np.int64)
         self.counts = np.fromiter(map(len, rows), np.int64, len(rows))
         self.filled = np.fromiter(map(filled_width, rows), np.int64, len(rows))
@@ -138,14 +162,14 @@ class ListedRows(Rows):
     def cells(self, columns: Sequence[int]) -> Cells:
         cells = np.empty((len(columns), len(self)), object)
         for into, column in zip(cells, columns, strict=True):
-            into[:] = [row[column] if column < len(row) else self._absent for row in self._rows]
+            into[:] = [row[column] if column < len(row) else "" for row in self._rows]
         return cells
 
     def texts(self, row: int) -> list[str]:
         return [text_of(cell) for cell in self._rows[row]]
 
     def part(self, rows: slice) -> Rows:
-        return ListedRows(self._rows[rows], self.lines[rows].tolist(), self._absent)
+        return ListedRows(self._rows[rows], self.lines[rows].tolist())
 
 
 class FilledRows(Rows):
@@ -160,6 +184,10 @@ class FilledRows(Rows):
             return self._rows.cells(columns)
         each = [self._columns[at] if at in self._columns else self._rows.column(at) for at in columns]
         return np.array(each, None if len({cells.dtype.kind for cells in each}) == 1 else object)
+
+    def absent(self, columns: Sequence[int]) -> Bools:
+        is_filled = np.array([at in self._columns for at in columns], bool)[:, None] & (self.filled > 0)
+        return np.asarray(self._rows.absent(columns) & ~is_filled)
 
     def texts(self, row: int) -> list[str]:
         return self._rows.texts(row)

@@ -1,4 +1,4 @@
-"""Lines into cells: by array arithmetic where quotes are simple, and by the `csv` module otherwise."""
+"""Lines into cells: by array arithmetic where quotes are in order, and by the `csv` module otherwise."""
 
 import copy
 import sys
@@ -8,9 +8,9 @@ from types import ModuleType
 
 import numpy as np
 
-from spcflow.core.arrays import Ints
+from spcflow.core.arrays import Bools, Ints
 from spcflow.sources.files.io.lines import LINE_LIMIT
-from spcflow.sources.files.parse.cells import WIDEST, Cells, ListedRows, Rows, decode, text_of
+from spcflow.sources.files.parse.cells import WIDEST, Cells, ListedRows, Rows, cells_at, decode, text_of
 
 MOST_LINES = 20
 """The most lines in one row. A quote that stays open for longer is a stray one, and ends with its line."""
@@ -91,25 +91,49 @@ def _joined(lines: Sequence[str], separator: str) -> tuple[int, list[str]] | Non
 
 
 def split_quickly(text: bytes, separator: str, line: int) -> Rows | None:
-    """Rows, unless some quote is not just one of a pair around a whole cell."""
+    """Rows, unless a quote is out of place or a quoted cell runs over several lines."""
     padded = text + bytes(WIDEST)
     data = np.frombuffer(padded, np.uint8)
-    ends = np.flatnonzero((data == ord(separator)) | (data == _NEWLINE))
+    is_end = (data == ord(separator)) | (data == _NEWLINE)
+    if _QUOTE not in text:
+        ends = np.flatnonzero(is_end)
+    elif (unquoted := _outside_quotes(data, is_end)) is None:
+        return None
+    else:
+        ends, doubled = unquoted
     starts = np.concatenate(([0], ends + 1))[:-1]
     last_cells = np.flatnonzero(data.take(ends) == _NEWLINE)
-    if _QUOTE in text:
-        quoted = (data[starts] == _QUOTE) & (data[ends - 1] == _QUOTE) & (ends - starts > 1)
-        if 2 * np.count_nonzero(quoted) != text.count(_QUOTE):
-            return None
-        starts, ends = starts + quoted, ends - quoted
-    return _SplitRows(padded, starts, ends - starts, last_cells, line)
+    if _QUOTE not in text:
+        return _SplitRows(padded, starts, ends - starts, last_cells, line)
+    quoted = data.take(starts) == _QUOTE
+    return _SplitRows(padded, starts + quoted, ends - starts - 2 * quoted, last_cells, line, doubled)
+
+
+def _outside_quotes(data: Cells, is_end: Bools) -> tuple[Ints, bool] | None:
+    """Where cells end, and whether any has a doubled quote. None unless quotes just enclose whole cells."""
+    is_mark = is_end | (data == _QUOTE)
+    marks = np.flatnonzero(is_mark)
+    found = data.take(marks)
+    is_quote = found == _QUOTE
+    inside = np.logical_xor.accumulate(is_quote)
+    if (inside & (found == _NEWLINE)).any():
+        return None
+    # Just before a quote that opens, and just after one that closes, is a cell's end or another quote.
+    touches = np.diff(marks, prepend=-1) == 1
+    opens, closes = is_quote & inside, (is_quote & ~inside)[:-1]
+    if (opens & ~touches).any() or (closes & ~touches[1:]).any():
+        return None
+    return marks.take(np.flatnonzero(~(inside | is_quote))), bool((closes & opens[1:]).any())
 
 
 class _SplitRows(Rows):
     """Rows that are the places of their cells in a buffer."""
 
-    def __init__(self, text: bytes, starts: Ints, sizes: Ints, last_cells: Ints, line: int) -> None:
-        self._text, self._starts, self._sizes = text, starts, sizes
+    def __init__(
+        self, text: bytes, starts: Ints, sizes: Ints, last_cells: Ints, line: int, doubled: bool = False
+    ) -> None:
+        """`doubled` is whether some cells have two quotes that stand for one."""
+        self._text, self._starts, self._sizes, self._doubled = text, starts, sizes, doubled
         self.lines = np.arange(line + 1, line + 1 + len(last_cells))
         self.counts = self.filled = np.diff(last_cells, prepend=-1)
         self._firsts = last_cells + 1 - self.counts
@@ -123,22 +147,16 @@ class _SplitRows(Rows):
         starts, sizes = self._starts.take(index, mode="clip"), self._sizes.take(index, mode="clip")
         if max(columns, default=0) >= self.counts.min(initial=sys.maxsize):
             sizes *= wanted < self.counts
-        width = int(sizes.max(initial=1))
-        if width > WIDEST:
-            pieces = [self._text[a : a + n] for a, n in zip(starts.flat, sizes.flat, strict=True)]
-            return np.array(pieces, object).reshape(sizes.shape)
-        windows: Cells = np.ndarray(len(self._text) - width + 1, f"S{width}", self._text, strides=(1,))
-        cells: Cells = windows[starts]
-        if sizes.min(initial=width) < width:
-            masks = np.array([b"\xff" * size for size in range(width + 1)])
-            kept = cells.view(np.uint8)
-            kept &= masks.take(sizes).view(np.uint8)
+        cells = cells_at(self._text, starts, sizes)
+        if self._doubled and (cells.dtype == object or _QUOTE in cells.tobytes()):
+            single = [cell.replace(b'""', b'"') for cell in cells.ravel().tolist()]
+            return np.array(single, cells.dtype).reshape(cells.shape)
         return cells
 
     def texts(self, row: int) -> list[str]:
         cells = slice(self._firsts[row], self._firsts[row] + self.counts[row])
         places = zip(self._starts[cells].tolist(), self._sizes[cells].tolist(), strict=True)
-        return [text_of(self._text[start : start + size]) for start, size in places]
+        return [text_of(self._text[start : start + size].replace(b'""', b'"')) for start, size in places]
 
     def part(self, rows: slice) -> Rows:
         part = copy.copy(self)

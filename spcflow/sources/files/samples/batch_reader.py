@@ -12,11 +12,11 @@ from spcflow.core.batch import Batch, lengthened
 from spcflow.core.names import fold
 from spcflow.core.source import Wanted
 from spcflow.sources.files.options import TableOptions
-from spcflow.sources.files.parse.cells import Cells, Rows, filled_down
+from spcflow.sources.files.parse.cells import Cells, Rows, filled_down, text_of
 from spcflow.sources.files.parse.dates import Dates
 from spcflow.sources.files.samples.cell_errors import CellErrors
 from spcflow.sources.files.samples.row_filter import BLANK, BROKEN, NEW_HEADER, SKIPPED, RowFilter, RowKinds
-from spcflow.sources.files.samples.selection import ColumnSelection, Tags, absent
+from spcflow.sources.files.samples.selection import ColumnSelection, Tags
 from spcflow.sources.files.samples.values import ValueReader, Values
 from spcflow.sources.files.schema.inference import column_kinds, find_decimal
 from spcflow.sources.files.schema.table_schema import TableSchema
@@ -123,8 +123,9 @@ class BatchReader:
             times = self._times(timing, dates[0], rows, valued, keep, tags)
             dates_only = [self.schema.kinds.get(name) for name in timing.columns] == ["date"]
             batch = replace(batch, times=times, clock=timing.clock, dates_only=dates_only)
-            if self._table.keyed and batch.tags is None and not (present := ~absent(cells[:, kept])).all():
-                batch = lengthened(batch, present)
+            if batch.tags is None and self._table.keyed:
+                absent = rows.absent(self._selection.columns)[:, kept]
+                batch = lengthened(batch, ~absent) if absent.any() else batch
         elif batch.tags is None:
             batch = self._with_blanks(batch, row_kinds[kept] == BLANK, rows.lines[kept])
         return batch, next(iter(np.flatnonzero(row_kinds == NEW_HEADER).tolist()), None)
@@ -179,16 +180,15 @@ class BatchReader:
                 untagged = keep & (tags.codes == tags.names.index("")) & np.isfinite(values.numbers[0])
                 what = "a value with no tag was not read. If it has the tag above, set 'fill_down'"
                 self._table.notes.add_lines(what, rows.lines[untagged])
-            keep &= np.logical_or.reduce([codes >= 0, *(~absent(texts) for texts in batch.labels.values())])
+            labelled = (np.not_equal(texts, np.array(None)) for texts in batch.labels.values())
+            keep &= np.logical_or.reduce([codes >= 0, *labelled])
             odd &= codes >= 0
         self._errors.values(batch, rows, cells, odd, self._options)
         return batch, keep
 
     def _read_values(self, rows: Rows, cells: Cells, tags: Tags) -> Values:
         schema = self.schema
-        if schema.decimal is None and (
-            cells.dtype == object or any(mark in cells.tobytes() for mark in b".,")
-        ):
+        if schema.decimal is None and _may_show_a_mark(cells):
             schema.decimal = find_decimal(self._table, rows, self._selection.columns)
         if schema.tag:
             return self._values.read(cells, tags.names, tags.codes[None])
@@ -217,3 +217,11 @@ class BatchReader:
                 for name, texts in batch.labels.items()
             },
         )
+
+
+def _may_show_a_mark(cells: Cells) -> bool:
+    """Numbers that are stored as such have no decimal mark."""
+    if cells.dtype == object:
+        texts = [cell for cell in cells.ravel().tolist() if type(cell) is not float]
+        return any("." in text or "," in text for text in map(text_of, texts))
+    return cells.dtype.kind == "S" and any(mark in cells.tobytes() for mark in b".,")

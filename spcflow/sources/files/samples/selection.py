@@ -8,7 +8,7 @@ import numpy as np
 from spcflow.core.arrays import Bools, Ints, Texts
 from spcflow.core.names import fold, is_pattern
 from spcflow.core.source import Wanted
-from spcflow.sources.files.parse.cells import Cells, Rows, distinct
+from spcflow.sources.files.parse.cells import Rows, distinct
 from spcflow.sources.files.schema.table_schema import TableSchema
 from spcflow.sources.files.tables.header import NUMERIC
 from spcflow.sources.files.tables.table import Table
@@ -116,7 +116,7 @@ class ColumnSelection:
         labels = {}
         for name in self._wanted.labels:
             if fold(name) in self._known:
-                labels[name] = _texts(rows.column(self._index[self._known[fold(name)]]))
+                labels[name] = _texts(rows, self._index[self._known[fold(name)]])
                 if name in self._wanted.lots:
                     labels[name][labels[name] == ""] = None
                 continue
@@ -124,18 +124,13 @@ class ColumnSelection:
             labels[name] = np.full(len(rows), None if self._schema.tag or self._table.keyed else "", object)
             if self._schema.tag:
                 its = np.array([fold(tag) == fold(name) for tag in tags.names])[tags.codes] & good
-                labels[name][its] = _texts(rows.column(self.columns[0])[its])
+                labels[name][its] = _texts(rows, self.columns[0], its)
         return labels
 
 
-def absent(cells: Cells) -> Bools:
-    """Which cells are keys that their JSON lines lack."""
-    return np.array([cell is None for cell in cells.flat], bool).reshape(cells.shape)
-
-
-def _texts(cells: Cells) -> Texts:
-    texts, codes = distinct(cells)
+def _texts(rows: Rows, column: int, chosen: Bools | slice = slice(None)) -> Texts:
+    """None where a JSON line lacks the key."""
+    texts, codes = distinct(rows.column(column)[chosen])
     labels: Texts = np.array(texts, object)[codes]
-    if cells.dtype == object:
-        labels[absent(cells)] = None
+    labels[rows.absent([column])[0, chosen]] = None
     return labels

@@ -1,19 +1,18 @@
 """Tables in text files: separated values and JSON Lines."""
 
-import json
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from spcflow.connectors.messages import flatten
 from spcflow.core.errors import DataError
 from spcflow.core.names import fold
 from spcflow.sources.files.io.lines import LINE_LIMIT, LineReader
 from spcflow.sources.files.io.streams import ByteStream
 from spcflow.sources.files.notes import quote
-from spcflow.sources.files.parse.cells import ListedRows, Rows, decode, text_of
+from spcflow.sources.files.parse.cells import Rows, decode, text_of
+from spcflow.sources.files.parse.json_rows import JsonRows
 from spcflow.sources.files.parse.split import split, split_carefully
 from spcflow.sources.files.tables.header import HEAD_ROWS, TableHead, find_separators
 from spcflow.sources.files.tables.table import OpenOptions, Position, Table, TextFormat
@@ -33,6 +32,8 @@ class TextTable(Table):
         self._anchor = (0, 0)
         """An offset, and the number of lines before it, at or before `_text`."""
         self._folded: dict[str, int] = {}
+        self._columns: dict[str, int] = {}
+        """Of JSON keys: by their folded names, and as they are written."""
 
     def position(self, line: int) -> Position:
         assert self._lines.coding is not None
@@ -79,8 +80,9 @@ class TextTable(Table):
         if self._last_line_read > self._line:
             *dropped, self._text = self._text.split(b"\n", self._last_line_read - self._line)
             self._line += len(dropped)
+        rows: Rows
         if self.keyed:
-            rows, self._text = self._json_rows(), b""
+            rows, self._text = JsonRows(self._text, self._line, self._column_of, self._refuse_json), b""
         else:
             rows, self._text = split(self._text, self.separator, self._line, last=last)
         self._line = self._lines.line - self._text.count(b"\n")
@@ -130,43 +132,18 @@ class TextTable(Table):
             )
         return any(re.match(r'\{\s*"', line) for line in starts)
 
-    def _json_rows(self) -> Rows:
-        columns = {name: column for column, name in enumerate(self.names)}
-        rows: list[list[object]] = []
-        numbers = []
-        for number, line in enumerate(decode(self._text).split("\n")[:-1], self._line + 1):
-            if not line.strip():
-                continue
-            row: list[object] = [None] * len(self.names)
-            for key, value in self._json_cells(line, number).items():
-                if key not in columns:
-                    columns[key] = self._column_of(key, number)
-                    row += [None] * (len(self.names) - len(row))
-                row[columns[key]] = (
-                    ""
-                    if value is None
-                    else float(value)
-                    if type(value) is int and abs(value) < 2**53
-                    else value
-                )
-            rows.append(row)
-            numbers.append(number)
-        return ListedRows(rows, numbers, absent=None)
-
-    def _json_cells(self, line: str, number: int) -> dict[str, object]:
-        try:
-            if isinstance(document := json.loads(line.strip().removesuffix(",")), dict):
-                return dict(flatten(document))
-        except (ValueError, RecursionError):
-            pass
-        self.notes.add("a line is not a JSON object, and gave no values", number, quote(line))
-        return {}
+    def _refuse_json(self, text: str, line: int) -> None:
+        self.notes.add("a line is not a JSON object, and gave no values", line, quote(text))
 
     def _column_of(self, key: str, line: int) -> int:
+        if key in self._columns:
+            return self._columns[key]
         name = text_of(key)
         if fold(name) not in self._folded:
             if len(self.names) >= MOST_KEYS:
                 raise DataError(f"the lines have more than {MOST_KEYS:,} different keys", self.file, line)
             self._folded[fold(name)] = len(self.names)
             self.names = [*self.names, name]
+        if len(self._columns) < MOST_KEYS:
+            self._columns[key] = self._folded[fold(name)]
         return self._folded[fold(name)]
