@@ -48,7 +48,8 @@ def command(
         name = _the_monitor(kept, pattern)
         summary, zone, faults = kept.reader.monitors()[name], kept.zone(name), kept.faults([name])
         timeline = Timeline.of(kept.reader, name, kept.reader.history(name, span))
-    timeline = timeline.phase_one() if baseline else timeline
+        timeline = timeline.phase_one() if baseline else timeline
+        chart = timeline.chart(POINTS, ALARMS, summary["unit"])
     if not len(timeline.x):
         cure = (
             "Check --from and --to." if span else "Give it a 'baseline'." if baseline else "Check its field."
@@ -59,7 +60,7 @@ def command(
 
     title = ": ".join(filter(None, (name, summary["description"])))
     with noting_missing_letters(), styled():
-        figure = chart_figure(timeline.chart(POINTS, ALARMS, summary["unit"]), title, zone)
+        figure = chart_figure(chart, title, zone)
         figure.savefig(output, format=ending, dpi=DOTS_AN_INCH)
     alarms = counted(sum(alarm["type"] == "raised" for alarm in timeline.alarms), "alarm")
     click.echo(f"Wrote {output}: {counted(len(timeline.x), 'sample')} of {name}, {alarms}.", err=True)

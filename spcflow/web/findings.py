@@ -76,10 +76,11 @@ def _verdict(monitors: dict[str, Document], findings: Sequence[Document], zone: 
     first = findings[0]
     alarm, monitor = first["alarm"], monitors[first["monitor"]]
     usual = figure(monitor["usual"] if alarm.get("usual") is None else alarm["usual"], _digits(alarm))
+    reached = f"It reached {first['reached']}, against a usual {usual}"
     end = f"The alarm ended at {ending(alarm, zone)}." if alarm["ended"] else "The alarm is still open."
     return {
         "headline": f"{monitor['name']} went out of control at {first['began']}",
-        "detail": f"It reached {first['reached']}, against a usual {usual}. {end}",
+        "detail": f"{alarm['message'] if monitor['joint'] else reached}. {end}",
         "severity": monitor["severity"],
     }
 
@@ -151,4 +152,4 @@ def _lead_chart(monitor: Document, findings: Sequence[Document]) -> Document:
     marks = [mark for mark in panel["marks"] if mark["kind"] == "signal"]
     spans = [span for span in chart["spans"] if span["kind"] == "baseline" or span["alarm"] in ranks]
     lead = panel | {"marks": marks, "labels": panel["labels"] + numbered(panel)}
-    return {**chart, "panels": [lead], "spans": spans}
+    return {**chart, "panels": [lead], "spans": spans, "contributions": None}

@@ -22,6 +22,7 @@ from spcflow.registry import default_registry
 from spcflow.runtime.store.alarm_views import incidents, with_current_sizes
 from spcflow.runtime.store.reader import Document, History, StoreReader
 from spcflow.spec.baseline import Span
+from spcflow.web.chart.joint import OPEN_ALARM, contributions
 from spcflow.web.export import alarms_csv
 from spcflow.web.probes import Probed
 from spcflow.web.thinning import trimmed
@@ -175,6 +176,7 @@ class Answers:
             "tolerance": self._reader.entry(query.monitor).get("tolerance"),
             "design": facts,
             "advice": advice,
+            "contributions": contributions(summary.get("contributors"), OPEN_ALARM),
         }
 
     def history(self, query: HistoryQuery) -> Document:

@@ -21,6 +21,7 @@ from spcflow.registry import default_registry
 from spcflow.runtime.store.reader import Document, StoreReader, stamp
 from spcflow.spec.baseline import Span
 from spcflow.web import analysis, assets
+from spcflow.web.chart.joint import is_joint
 from spcflow.web.findings import summary_of
 from spcflow.web.timeline import Timeline
 from spcflow.web.wording import design_facts
@@ -72,7 +73,7 @@ class _Subject:
         raised = [alarm["chart"] for alarm in alarms if alarm["type"] == "raised"]
         counts = {
             "samples": len(x),
-            "missing": int(np.isnan(history.value).sum()),
+            "missing": self._missing(),
             "charted": int((~np.isnan(history.statistic)).sum()),
             "signals": int(history.signal.sum()),
             "alarms": len(raised),
@@ -99,8 +100,18 @@ class _Subject:
             "design": design_facts(design, plan, self._summary["unit"], counts, timeline.alarms)
             if design and plan
             else None,
-            "individuals": plan and analysis.individuals(plan, timeline.baseline, history),
+            "individuals": analysis.individuals(plan, timeline.baseline, history)
+            if plan and not is_joint(design)
+            else None,
+            "joint": is_joint(design),
         }
+
+    def _missing(self) -> int:
+        """A joint monitor's history has no values of its own, so only its summary can tell."""
+        values = self._timeline.history.value
+        return int(
+            min(self._summary["missing"], len(values)) if is_joint(self._design) else np.isnan(values).sum()
+        )
 
     def _out_of_tolerance(self) -> int:
         history, summary = self._timeline.history, self._summary
@@ -117,9 +128,9 @@ class _Subject:
         timeline, unit, points = self._timeline, self._summary["unit"], min(POINTS // sharers, POINTS_EACH)
         history = timeline.to_json(points, ALARMS // sharers, unit)
         found: Document = {"history": {key: history[key] for key in history if key not in _IN_THE_CHART}}
-        if timeline.baseline and not timeline.baseline_extent:
+        if timeline.baseline and not any(span["kind"] == "baseline" for span in history["chart"]["spans"]):
             found["phase_one"] = timeline.phase_one().chart(points // 2, 0, unit)
-        if self._design and self._plan:
+        if self._design and self._plan and not is_joint(self._design):
             found["diagnostics"] = analysis.diagnostics(self._design, self._plan, self._timeline.baseline)
             found["curve"] = analysis.arl_curve(self._design, self._plan, self._timeline.baseline)
         return found

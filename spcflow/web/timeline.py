@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
-from datetime import UTC
+from datetime import UTC, datetime
 from functools import cached_property
 from itertools import takewhile
 from operator import itemgetter
@@ -15,8 +16,11 @@ from spcflow.core.baseline import Baseline
 from spcflow.core.times import read_time
 from spcflow.runtime.store import designs
 from spcflow.runtime.store.reader import Document, History, StoreReader
+from spcflow.runtime.store.samples import ROW
+from spcflow.spec.baseline import Span
 from spcflow.web.chart.description import ChartDescription
-from spcflow.web.chart.panels import HUGE
+from spcflow.web.chart.joint import OPEN_ALARM, JointPanels, contributions, is_joint
+from spcflow.web.chart.panels import HUGE, Panels
 from spcflow.web.chart.periods import ACTIONS, LimitChanges
 from spcflow.web.chart.points import matching
 from spcflow.web.thinning import thin, trimmed
@@ -36,12 +40,30 @@ class Timeline:
     tolerance: list[float | None] | None = None
     """The lower and the upper specification limit."""
     changes: LimitChanges = field(default_factory=LimitChanges)
+    tags: Callable[[str], History] = lambda field: History.of(np.empty(0, ROW), "utc")
+    """For a joint monitor: the history of one of its tags, over this stretch."""
+    ranking: Sequence[Document] = ()
+    """And the tags that its open alarm names now."""
 
     @classmethod
     def of(cls, reader: StoreReader, monitor: str, history: History) -> Timeline:
         lines = reader.audit([monitor], actions=ACTIONS)[::-1]
         changes = LimitChanges.of(designs.kept(reader.database, monitor), lines)
-        return cls.on_axis(history, reader.alarms([monitor]), reader.entry(monitor).get("tolerance"), changes)
+        timeline = cls.on_axis(
+            history, reader.alarms([monitor]), reader.entry(monitor).get("tolerance"), changes
+        )
+        if not any(alarm.get("contributors") for alarm in timeline.events):
+            return timeline
+        return replace(
+            timeline,
+            tags=lambda field: reader.history(f"{monitor}/{field}", timeline._span()),
+            ranking=reader.monitors()[monitor].get("contributors") or (),
+        )
+
+    def _span(self) -> Span:
+        ends = float(self.x.min()) - 1, float(self.x.max()) + 1
+        start, end = (datetime.fromtimestamp(x, UTC) if self.axis in ("utc", "local") else x for x in ends)
+        return Span.model_validate({"from": start, "to": end})
 
     @classmethod
     def on_axis(
@@ -84,10 +106,29 @@ class Timeline:
 
     def chart(self, points: int, most_alarms: int, unit: str) -> Document:
         """The description of its control chart, with about `points` to a panel."""
-        described = ChartDescription(
-            self.history, self.x, self.changes, self._weightiest(most_alarms), self.tolerance
-        )
-        return {"axis": self.axis, **described.to_json(points, unit, self.baseline_extent)}
+        history, changes, alarms = self.history, self.changes, self._weightiest(most_alarms)
+        contributors, caption = self._contributors()
+        with np.errstate(all="ignore"):
+            if changes.periods and is_joint(changes.periods[-1].design):
+                panels: Panels = JointPanels(history, changes, contributors, self.tags)
+            else:
+                rules = {alarm["index"]: alarm.get("rule") or alarm.get("member") or "" for alarm in alarms}
+                panels = Panels(history, changes, rules)
+            described = ChartDescription(
+                history, self.x, panels, changes.stage_names(history), alarms, self.tolerance
+            )
+            chart = described.to_json(points, unit, self.baseline_extent)
+        return {"axis": self.axis, **chart, "contributions": contributions(contributors, caption)}
+
+    def _contributors(self) -> tuple[Sequence[Document], str]:
+        """For a joint monitor: the tags that its open alarm names now, or else its weightiest's at first."""
+        naming = [alarm for alarm in self.alarms if alarm.get("contributors")]
+        if self.ranking and any(not alarm["ended"] for alarm in naming):
+            return self.ranking, OPEN_ALARM
+        if not naming:
+            return (), ""
+        alarm = max(naming, key=itemgetter("weight"))
+        return alarm["contributors"], "Each tag's share of the evidence, as the weightiest alarm was raised"
 
     def _weightiest(self, most: int) -> list[Document]:
         """Oldest first."""
@@ -209,9 +250,9 @@ class Timeline:
         }
 
     def _peak(self, alarm: Document, rows: Ints) -> float | None:
-        """The farthest value in the alarm's direction."""
+        """The farthest value in the alarm's direction. A joint monitor's values are only its scores."""
         values = self.history.value[rows]
-        if not len(values := values[np.isfinite(values)]):
+        if "contributors" in alarm or not len(values := values[np.isfinite(values)]):
             return None
         return float(values.max() if alarm["direction"] == "up" else values.min())
 

@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -14,11 +14,9 @@ from spcflow.core.arrays import Bools, Floats, Ints
 from spcflow.runtime.store.reader import Document, History
 from spcflow.web.chart.labels import labels_of
 from spcflow.web.chart.marks import Marks
-from spcflow.web.chart.panels import Panel, Panels
-from spcflow.web.chart.periods import LimitChanges
+from spcflow.web.chart.panels import MEASURED, Panel, Panels
 from spcflow.web.thinning import thin_rows, trimmed
 
-MEASURED = "Measured"
 REACH = 2.5
 """A sum or a score is drawn out to so many limits, and held at that edge beyond."""
 MOST_SHADED = 40
@@ -36,48 +34,22 @@ class ChartDescription:
         self,
         history: History,
         x: Floats,
-        changes: LimitChanges,
+        found: Panels,
+        stages: Mapping[int, str],
         alarms: Sequence[Document],
         tolerance: Sequence[float | None] | None,
     ) -> None:
-        """`alarms` are a timeline's, with their places."""
-        self._history, self._x, self._alarms = history, x, alarms
-        self._tolerance = {
-            name: limit
-            for name, limit in zip(("LSL", "USL"), tolerance or (), strict=False)
-            if limit is not None
-        }
-        rules = {alarm["index"]: alarm.get("rule") or alarm.get("member") or "" for alarm in alarms}
-        with np.errstate(all="ignore"):
-            self._found = Panels(history, changes, rules)
-        self._in_baseline = np.zeros(len(x), dtype=bool)
-        for rows in self._found.baselines:
-            self._in_baseline[rows] = True
-        later = list(self._found.beginnings.items())[1:]
-        refits = np.array([row for row, cause in later if cause == "refit"], dtype=np.int64)
-        named = {row: _CAUSES[cause] for row, cause in later if cause in _CAUSES} | changes.stage_names(
-            history
-        )
-        named |= dict.fromkeys(self._found.unknown, "Its limits could not be drawn")
+        """`stages` has their names by their first rows. `alarms` are a timeline's, with their places."""
+        self._history, self._x, self._found, self._alarms = history, x, found, alarms
+        given = zip(("LSL", "USL"), tolerance or (), strict=False)
+        self._tolerance = {name: limit for name, limit in given if limit is not None}
+        later = list(found.beginnings.items())[1:]
+        named = {row: _CAUSES[cause] for row, cause in later if cause in _CAUSES} | dict(stages)
+        named |= dict.fromkeys(found.unknown, "Its limits could not be drawn")
         self._stages = dict(sorted(named.items())) if len(x) else {}
-        self._panels = self._with_measurements(list(self._found.by_title.values()))
-        self._marks = Marks(self._panels, x, history.index, self._in_baseline, refits, alarms)
-
-    def _with_measurements(self, panels: list[Panel]) -> list[Panel]:
-        """Every sample is on some panel, and specification limits are only ever held against samples."""
-        history, found = self._history, self._found
-        panels = [panel for panel in panels if np.isfinite(panel.values).any()]
-        if own := next((panel for panel in panels if panel.of_samples), None):
-            own.values, own.set_aside = history.value, found.set_aside
-            return panels
-        # The range may cut a subgroup at either end.
-        unseen = np.flatnonzero(np.isfinite(history.value) & ~found.shown)
-        is_cut = np.isfinite(history.expected[unseen]) | self._in_baseline[unseen]
-        if found.shown.any() and is_cut.all() and not self._tolerance:
-            return panels
-        measured = Panel(MEASURED, "level", len(self._x))
-        measured.values, measured.set_aside, measured.of_samples = history.value, found.set_aside, True
-        return [measured, *panels]
+        self._panels = found.to_draw(bool(self._tolerance))
+        refits = np.array([row for row, cause in later if cause == "refit"], dtype=np.int64)
+        self._marks = Marks(self._panels, x, history.index, found.in_baseline, refits, alarms)
 
     def to_json(self, points: int, unit: str, baseline: Sequence[float] | None) -> Document:
         """With about so many points to a panel. `baseline` is the extent of the present design's."""
@@ -95,7 +67,7 @@ class ChartDescription:
             "panels": [self._panel(panel, points, unit) for panel in self._panels] if len(x) else [],
             "range": _padded(x),
             "spans": spans,
-            "baseline_signals": int((self._flagged() & self._in_baseline).sum()),
+            "baseline_signals": int((self._flagged() & self._found.in_baseline).sum()),
             "headings": self._headings(start for start, _ in sorted(extents)),
             "severity": raised[0]["severity"] if raised else "warning",
             "subgroups": self._subgroup_ticks(),
@@ -137,7 +109,7 @@ class ChartDescription:
         rows = rows[thin_rows([panel.values[rows]], flagged[rows], points // (2 if panel.has_memory else 1))]
         lines = {name: line[rows] for name, line in panel.lines.items() if np.isfinite(line[rows]).any()}
         values, tolerance = _held(panel), self._tolerance if panel.of_samples else {}
-        band = self._band(rows) if panel.title == MEASURED and not self._found.shown.any() else None
+        band = panel.band and self._band(panel.values, *panel.band, rows)
         heights = [values[rows], *lines.values(), np.array(band["y"] if band else [], dtype=float)]
         low, high = _extent(np.concatenate(heights))
         # A distant specification limit would flatten the measurements.
@@ -150,7 +122,7 @@ class ChartDescription:
         return {
             "name": panel.title,
             "label": _axis_label(panel, unit),
-            "height": 2 if panel.has_memory else 3,
+            "height": 2 if panel.has_memory or panel.kind == "tag" else 3,
             "range": extent,
             "x": x[rows].tolist(),
             "y": trimmed(values[rows], like),
@@ -166,23 +138,24 @@ class ChartDescription:
             ),
         }
 
-    def _band(self, rows: Ints) -> Document | None:
+    def _band(self, values: Floats, lower: Floats, upper: Floats, rows: Ints) -> Document | None:
         """One closed outline for each unbroken stretch of forecasts. A held reading breaks none."""
-        history = self._history
-        is_held = np.diff(history.value, prepend=np.nan)[rows] == 0
-        known = np.isfinite(history.lower[rows] + history.upper[rows])
+        is_held = np.diff(values, prepend=np.nan)[rows] == 0
+        known = np.isfinite(lower[rows] + upper[rows])
         rows, known = rows[known | ~is_held], known[known | ~is_held]
         edges = np.flatnonzero(np.diff(known, prepend=False, append=False))
         x, y = [], []
         for part in (rows[start:end] for start, end in edges.reshape(-1, 2)):
             x += [*self._x[np.r_[part, part[::-1]]].tolist(), None]
-            y += [history.upper[part], history.lower[part][::-1], np.array([np.nan])]
-        return {"x": x, "y": trimmed(np.concatenate(y), history.value[rows])} if x else None
+            y += [upper[part], lower[part][::-1], np.array([np.nan])]
+        return {"x": x, "y": trimmed(np.concatenate(y), values[rows])} if x else None
 
 
 def _axis_label(panel: Panel, unit: str) -> str:
     if panel.title == MEASURED:
         return unit or "Value"
+    if panel.unit is not None:
+        return f"{panel.title} ({panel.unit})" if panel.unit else panel.title
     has_unit = panel.kind in ("level", "error") or panel.title in ("R", "S", "MR")
     return f"{panel.title} ({unit})" if unit and has_unit and "," not in panel.title else panel.title
 

@@ -43,6 +43,7 @@ class Marks:
             return {"name": name, "kind": kind, "x": self._x[at], "y": heights[at]}
 
         yield mark("Set aside", "set_aside", rows[panel.set_aside[rows]])
+        yield mark("Change began", "onset", panel.onsets[np.isfinite(values[panel.onsets])])
         for (label, words), flagged in panel.flags.items():
             for kind, name, phase in (
                 ("baseline_signal", "Beyond the limits in the baseline", self._in_baseline),

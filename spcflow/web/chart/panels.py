@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from spcflow.web.chart import points as past
 from spcflow.web.chart.periods import LimitChanges, Period
 from spcflow.web.chart.points import ELSEWHERE, PastPoints
 
+MEASURED = "Measured"
 HUGE = 1e30
 """Stands for a score that overflowed."""
 _ROUNDING = 1e-5
@@ -37,6 +39,10 @@ class Panel:
         self.of_samples = False
         """Whether its points are the samples themselves."""
         self.has_memory = False
+        self.unit: str | None = None
+        """Where it is not the monitor's."""
+        self.band: tuple[Floats, Floats] | None = None
+        self.onsets: Ints = np.empty(0, np.int64)
 
 
 class Panels:
@@ -64,6 +70,29 @@ class Panels:
                 # A design's plugin may be faulty, or no longer installed. Its samples are still drawn.
                 log.debug("a design's limits could not be drawn", exc_info=True)
                 self.unknown.append(min(window.start, length - 1))
+
+    def to_draw(self, has_tolerance: bool) -> list[Panel]:
+        """Every sample is on some panel, and specification limits are only ever held against samples."""
+        history = self._history
+        panels = [panel for panel in self.by_title.values() if np.isfinite(panel.values).any()]
+        if own := next((panel for panel in panels if panel.of_samples), None):
+            own.values, own.set_aside = history.value, self.set_aside
+            return panels
+        # The range may cut a subgroup at either end.
+        is_cut = np.isfinite(history.expected) | self.in_baseline
+        if self.shown.any() and not has_tolerance and (self.shown | is_cut | np.isnan(history.value)).all():
+            return panels
+        measured = Panel(MEASURED, "level", len(history.value))
+        measured.values, measured.set_aside, measured.of_samples = history.value, self.set_aside, True
+        measured.band = None if self.shown.any() else (history.lower, history.upper)
+        return [measured, *panels]
+
+    @cached_property
+    def in_baseline(self) -> Bools:
+        inside = np.zeros(len(self._history.index), dtype=bool)
+        for rows in self.baselines:
+            inside[rows] = True
+        return inside
 
     def _add_period(self, period: Period, before: slice, window: slice) -> None:
         first = self._add_baseline(period, before)

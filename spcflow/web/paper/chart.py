@@ -1,5 +1,6 @@
 """Draws the description of a control chart with matplotlib. `static/control-chart.js` is its twin."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from spcflow.core.arrays import Floats
 from spcflow.runtime.store.reader import Document
@@ -85,7 +86,7 @@ class Box(NamedTuple):
 
 def chart_figure(chart: Document, title: str, zone: str) -> Figure:
     """One chart on a figure of its own, with times in `zone`."""
-    height = 1.4 + 0.7 * sum(panel["height"] for panel in chart["panels"])
+    height = 1.4 + 0.7 * sum(panel["height"] for panel in chart["panels"]) + height_of_bars(chart)
     with styled():
         figure = Figure((WIDTH, height), facecolor="white")
         figure.text(0.15 / WIDTH, 1 - 0.12 / height, title, va="top", size=FONT_SIZE + 4, weight="bold")
@@ -95,6 +96,10 @@ def chart_figure(chart: Document, title: str, zone: str) -> Figure:
 
 def draw_chart(figure: Figure, box: Box, chart: Document, zone: str, legend: bool = True) -> None:
     panels, at = chart["panels"], _placer(chart["axis"], zone)
+    if below := height_of_bars(chart):
+        box = box._replace(height=box.height - below)
+        bars = Box(box.left + 1.3, box.top + box.height + 0.25, box.width - 4.6, below - 0.5)
+        _contributions(bars.axes(figure), chart["contributions"])
     labels = (label["text"] for panel in panels for label in panel["labels"] if label["kind"] == "margin")
     names = {mark["name"] for panel in panels for mark in panel["marks"]}
     columns = max(int(box.width / (0.6 + 0.062 * max(map(len, names), default=0))), 1)
@@ -127,6 +132,25 @@ def draw_chart(figure: Figure, box: Box, chart: Document, zone: str, legend: boo
             "columnspacing": 1.2,
         }
         figure.legend(found.values(), found, loc="upper left", bbox_to_anchor=corner, ncols=columns, **look)
+
+
+def height_of_bars(chart: Document) -> float:
+    """The inches under a joint monitor's panels that its contributions take."""
+    return 0.55 + 0.2 * len(chart["contributions"]["bars"]) if chart["contributions"] else 0.0
+
+
+def _contributions(axes: Axes, found: Document) -> None:
+    names, shares, texts = ([bar[key] for bar in found["bars"]] for key in ("name", "share", "text"))
+    axes.barh(range(len(names)), shares, height=0.65, color=LIMIT, tick_label=[_cut(n, 20) for n in names])
+    for row, text in enumerate(texts):
+        axes.annotate(text, (1, row), (6, 0), ("axes fraction", "data"), "offset points", va="center")
+    axes.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5), title=found["caption"])
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _cut(text: str, most: int) -> str:
+    """A plant's long tags differ at their ends."""
+    return text if len(text) <= most else f"…{text[1 - most :]}"
 
 
 def _placer(axis: str, zone: str) -> Placer:
@@ -192,7 +216,7 @@ def _panel(axes: Axes, panel: Document, at: Placer, alarming: str) -> None:
         point = 1 if label["x"] is None else at([label["x"]])[0], label["y"]
         look = _LABELS[label["kind"]]
         axes.annotate(label["text"], point, textcoords="offset points", annotation_clip=False, **look)
-    axes.set(ylim=panel["range"], ylabel=panel["label"])
+    axes.set(ylim=panel["range"], ylabel=textwrap.fill(_cut(panel["label"], 40), 20))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 

@@ -9,7 +9,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
 from spcflow.runtime.store.reader import Document
-from spcflow.web.paper.chart import draw_chart
+from spcflow.web.paper.chart import draw_chart, height_of_bars
 from spcflow.web.paper.sheet import Sheet
 from spcflow.web.paper.style import FONT_SIZE, INK, SEVERITIES, SOFT, styled
 from spcflow.web.phrases import counted, ending, figure, place, when
@@ -116,12 +116,12 @@ def _section(sheet: Sheet, monitor: Document, zone: str, recorded: bool) -> None
         ("Phase I: the baseline, against the limits that came from it", monitor.get("phase_one")),
     ):
         if chart and chart["panels"]:
-            height = 1.0 + 0.42 * sum(panel["height"] for panel in chart["panels"])
+            height = 1.0 + 0.42 * sum(panel["height"] for panel in chart["panels"]) + height_of_bars(chart)
             sheet.need(height + 0.3)
             sheet.paragraph(caption, colour=SOFT)
             draw_chart(sheet.figure, sheet.room(height), chart, zone)
     _alarms(sheet, monitor, zone, recorded)
-    if design:
+    if design and not monitor["joint"]:
         _diagnostics(sheet, monitor)
 
 

@@ -1,6 +1,9 @@
 """The chart of a run that is held in memory, as a notebook's is."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,7 +17,6 @@ from spcflow.runtime.store.designs import KeptDesign
 from spcflow.runtime.store.reader import History
 from spcflow.spec.monitor import MonitorSpec
 from spcflow.web.chart.periods import LimitChanges
-from spcflow.web.chart.points import matching
 from spcflow.web.paper.chart import chart_figure
 from spcflow.web.timeline import Timeline
 
@@ -43,6 +45,7 @@ def run_figure(
     alarms = [event.to_json() | {"ended": ends.get(event.id)} for event in events if event.type in ENDINGS]
     tolerance = [spec.tolerance.lower, spec.tolerance.upper] if spec.tolerance else None
     timeline = Timeline.on_axis(history, alarms[::-1], tolerance, LimitChanges.of(kept, lines))
+    timeline = replace(timeline, tags=partial(_tag_history, traces))
     chart = (timeline if traces else timeline.phase_one()).chart(POINTS, ALARMS, spec.unit)
     return chart_figure(chart, title, getattr(traces[0].zone, "key", "UTC") if traces else "UTC")
 
@@ -57,6 +60,20 @@ def _history(traces: Sequence[Trace]) -> History:
     return History(traces[0].clock if traces else "utc", *columns)
 
 
+def _tag_history(traces: Sequence[Trace], field: str) -> History:
+    parts = []
+    for trace in traces:
+        if trace.tags and field in trace.tags.fields:
+            tags = trace.with_tags()[1]
+            own = tags.lane == trace.tags.fields.index(field)
+            columns: dict[str, Any] = {k: v[own] for k, v in vars(tags).items() if isinstance(v, np.ndarray)}
+            parts.append(replace(tags, **columns))
+    return _history(parts)
+
+
 def _after(history: History, baseline: Baseline | None) -> tuple[int, None]:
-    rows = matching(history, slice(None), baseline)[0] if baseline else np.empty(0, np.int64)
-    return int(history.index[rows[-1]]) if len(rows) else 0, None
+    """A baseline's last sample, if the history holds it and it was not monitored."""
+    last = baseline.index[-1] if baseline else 0
+    rows = np.flatnonzero(history.index == last)
+    is_own = len(rows) and np.isnan(history.statistic[rows[0]]) and np.isnan(history.expected[rows[0]])
+    return int(last) if is_own else 0, None

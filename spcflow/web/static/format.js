@@ -67,12 +67,20 @@ export function levelOf(number, { size, unit = "" }) {
 
 export const firstSentence = (text) => text.split(/\. (?=[A-Z])/)[0];
 
+/** A joint monitor's leading tag, and how many more its alarm names. */
+function namedTags([{ field, kind, size, unit }, ...others]) {
+  const way = kind === "spread" ? "noisier" : size < 0 ? "down" : "up";
+  const more = others.length ? ` (and ${counted(others.length, "other tag")})` : "";
+  return `${field} ${way} by about ${figure(Math.abs(size))} ${unit}`.trimEnd() + more;
+}
+
 /** What an alarm is about, at its latest size, and without the time and levels that are shown beside it. */
 export function change(alarm) {
   const { type, chart, message, direction, limit, unit } = alarm;
   if (type === "stale") return firstSentence(message);
   if (chart === "tolerance")
     return `${direction === "up" ? "above" : "below"} the tolerance of ${reading(limit, unit)}`;
+  if (alarm.contributors?.length) return namedTags(alarm.contributors);
   if (!("usual" in alarm)) return message.replace(/ since sample \d+/, ""); // From an older release.
   const size = alarm.current_size ?? alarm.size;
   const amount = size == null ? "" : ` by about ${figure(Math.abs(size))} ${unit}`.trimEnd();

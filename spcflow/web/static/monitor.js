@@ -2,6 +2,7 @@
 
 import { acknowledgeAll, alarmTable } from "./alarms.js";
 import { get } from "./api.js";
+import { contributionBars } from "./contributions.js";
 import { controlChart } from "./control-chart.js";
 import { capabilityTable, designFacts } from "./design.js";
 import { accept, acknowledge, rebaseline, shelve, unshelve } from "./dialogs.js";
@@ -55,7 +56,9 @@ function heading(monitor, history) {
   ];
 }
 
-function standing(alarm, { value }) {
+function standing(alarm, { value, contributors }) {
+  if (alarm.contributors)
+    return el("p.standing.tag-first", el("strong", change({ ...alarm, contributors })), ` since ${onset(alarm)}.`);
   const usual = alarm.usual == null ? "" : `, usually ${levelOf(alarm.usual, alarm)}`;
   return el(
     "p.standing",
@@ -197,7 +200,8 @@ export function monitorPage(root, { name }) {
   const [ranges, showRange] = rangeTools();
   const chart = zoomable(plot);
   const drawing = el("figure.panel", ranges, plot, legend);
-  root.replaceChildren(title, notes, drawing, el("div.panels", alarms, design));
+  const tags = el("section.panel", { hidden: true });
+  root.replaceChildren(title, notes, tags, drawing, el("div.panels", alarms, design));
 
   return async (parameters, { cluster }) => {
     if (cluster) drawing.remove();
@@ -214,6 +218,9 @@ export function monitorPage(root, { name }) {
     const isBaseline = showsBaseline(parameters);
     update(title, heading(monitor, !isBaseline && history));
     update(notes, notices(monitor));
+    const named = history.chart.contributions ?? monitor.contributions;
+    tags.hidden = !named;
+    update(tags, named && contributionBars(named));
     update(legend, caption(history, parameters.from || parameters.to, isBaseline));
     update(design, designPanel(monitor, cluster));
     update(alarms, alarmPanel(name, recent));

@@ -1,5 +1,6 @@
 // One monitor's section of the report.
 
+import { contributionBars } from "./contributions.js";
 import { controlChart } from "./control-chart.js";
 import { capabilityTable, designFacts } from "./design.js";
 import { el, fault, table } from "./dom.js";
@@ -100,9 +101,10 @@ export function section(monitor, recorded) {
     monitor.warning && fault("warning", monitor.warning),
     design && designFacts(design, { dated: recorded }),
     history.samples && chartFigure(caption, history.chart, history.alarms),
+    history.chart.contributions && part("Contributions", contributionBars(history.chart.contributions)),
     phaseOne && chartFigure("Phase I: the baseline, against the limits that came from it", phaseOne),
     alarmsPart(monitor, recorded),
-    design && [
+    design && !monitor.joint && [
       diagnosticsPart(monitor),
       el("div.row", curvePart(monitor), individualsPart(monitor), capabilityPart(monitor)),
     ],
