@@ -49,11 +49,15 @@ def names(x):
 
 
 def design(x):
-    return design_monitor(monitor_spec(JOINT), Baseline(x[:, 0], inputs=dict(zip(names(x), x.T, strict=True))))
+    return design_monitor(
+        monitor_spec(JOINT), Baseline(x[:, 0], inputs=dict(zip(names(x), x.T, strict=True)))
+    )
 
 
 def watching(block, baseline):
-    monitors = MonitorSet({"m": monitor_spec(block | {"baseline": {"first": len(baseline)}})}, default_registry())
+    monitors = MonitorSet(
+        {"m": monitor_spec(block | {"baseline": {"first": len(baseline)}})}, default_registry()
+    )
     monitors.feed(Batch(names(baseline), baseline.T))
     for request in monitors.pop_requests():
         monitors.adopt(request, design_monitor(request.spec, request.baseline).plan)

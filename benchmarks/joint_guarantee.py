@@ -18,6 +18,7 @@ from spcflow.spec.loader import monitor_spec
 from spcflow.stats.joint.filter import JointFilter, points_of
 
 TAGS, FUTURE, TARGETS = 10, 40_000, (100, 1000)
+JOINT = {"fields": "*", "joint": True, "design": {"arl0": TARGETS[0], "guarantee": 0.9}}
 MIXING = np.linalg.cholesky(0.5 ** np.abs(np.subtract.outer(range(TAGS), range(TAGS))))
 
 
@@ -30,12 +31,13 @@ def plant(rows, phi, freedom, random):
 def rates(baseline, future):
     """The share of rows that signal, over the promised share, at each target."""
     inputs = {f"tag{number}": column for number, column in enumerate(baseline.T)}
-    plan = plan_joint(monitor_spec({"fields": "*", "joint": True}), Baseline(baseline[:, 0], inputs=inputs)).plan
+    plan = plan_joint(monitor_spec(JOINT), Baseline(baseline[:, 0], inputs=inputs)).plan
     _, process, scorer = parts_of(plan)
     kalman, z = JointFilter(process), (future - process.means) / process.deviations
     forecasts = kalman.update(kalman.start(z[0]), z, np.ones(z.shape, bool))[1]
     scores = scorer.update(scorer.start(1), scorer.read_joint(points_of(process, forecasts)))[1][0, 100:]
-    return [arl * np.mean(scores > scorer.guaranteed_limit(np.log(arl), 0.9)) for arl in TARGETS]
+    # The limit is in proportion to the log of the target.
+    return [arl * np.mean(scores > plan.limit * np.log(arl) / np.log(TARGETS[0])) for arl in TARGETS]
 
 
 def main(count=100, rows=500):

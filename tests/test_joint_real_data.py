@@ -2,7 +2,6 @@
 
 import csv
 import json
-import math
 from functools import cache
 
 import numpy as np
@@ -25,22 +24,23 @@ def tep(name):
 
 
 @cache
-def tep_model():
+def tep_plan(strict):
     baseline = Baseline(np.zeros(500), inputs=tep("d00"))
-    return design_monitor(monitor_spec({"fields": "*", "joint": True, "design": STRICT}), baseline).plan
+    block = {"fields": "*", "joint": True, "design": STRICT if strict else {"arl0": 100}}
+    return design_monitor(monitor_spec(block), baseline).plan
 
 
-def monitored(tags, limit=None):
+def monitored(tags, strict=True):
     """With the design of d00, as a given model and chart."""
-    plan = tep_model()
-    rig = Rig(m={"fields": "*", "joint": True, "model": plan.model, "chart": plan.chart.with_limit(limit or plan.limit)})
+    plan = tep_plan(strict)
+    rig = Rig(m={"fields": "*", "joint": True, "model": plan.model, "chart": plan.chart})
     (request,) = rig.monitor_set.pop_requests()
-    rig.take(rig.monitor_set.adopt(request, type(plan)(plan.model, request.spec.chart)))
+    rig.take(rig.monitor_set.adopt(request, plan))
     return rig.feed(wide(**tags))
 
 
 def signals(tags):
-    return monitored(tags, math.log(100)).traced("signal")
+    return monitored(tags, strict=False).traced("signal")
 
 
 def test_the_fault_free_runs_keep_the_promise():
@@ -51,7 +51,9 @@ def test_the_fault_free_runs_keep_the_promise():
     assert np.mean([signals(tep(f"more_normal/run_{run}")) for run in range(1, 9)]) <= 0.013
 
 
-@pytest.mark.parametrize(("fault", "rate", "delay"), [(1, 0.99, 3), (4, 0.99, 3), (5, 0.99, 3), (19, 0.99, 3), (10, 0.96, 25)])
+@pytest.mark.parametrize(
+    ("fault", "rate", "delay"), [(1, 0.99, 3), (4, 0.99, 3), (5, 0.99, 3), (19, 0.99, 3), (10, 0.96, 25)]
+)
 def test_a_fault_is_detected_and_gives_one_alarm(fault, rate, delay):
     tags = tep(f"d{fault:02}_te")
     found = signals(tags)[FAULT:]
@@ -79,7 +81,9 @@ def test_fault_4_from_the_command_line(tmp_path):
     summary = spcflow_json("run", spec, "--points", tmp_path / "points.csv")["monitors"]["plant"]
     (alarm,) = map(json.loads, (tmp_path / "alarms.jsonl").read_text().splitlines())
     assert (alarm["index"], alarm["contributors"][0]["field"], alarm["since"]) == (161, "XMV_10", 161)
-    assert summary["contributors"][0]["size"] == pytest.approx(tep("d04_te")["XMV_10"][FAULT:].mean() - tep("d00")["XMV_10"].mean(), rel=0.15)
+    assert summary["contributors"][0]["size"] == pytest.approx(
+        tep("d04_te")["XMV_10"][FAULT:].mean() - tep("d00")["XMV_10"].mean(), rel=0.15
+    )
     with (tmp_path / "points.csv").open() as file:
         assert [row["signal"] for row in csv.DictReader(file)] == ["0"] * 155 + ["1"] * 800
     assert "standard deviations in one tag within 10 samples" in spcflow("design", spec).stdout

@@ -30,10 +30,6 @@ class JointScorer(Scorer):
         """The run length after a step of this Mahalanobis distance, where it is known without simulation."""
         return None
 
-    def guaranteed_limit(self, limit: float, guarantee: float) -> float | None:
-        """The limit that keeps this one's promise with that probability, where a rule gives it."""
-        return None
-
     def describe(self, limit: float, baseline: JointPoints | None) -> tuple[dict[str, Any], list[str]]:
         """Further fields and notes for the design, such as limits in a textbook's terms."""
         return {}, []
@@ -55,6 +51,13 @@ class JointChart(Chart):
         and `distance` the size of the shift to catch, if the spec gives one.
         """
         return self
+
+    def guaranteed(self, guarantee: float) -> JointChart | None:
+        """A finished chart, widened by a rule to keep its promise with this probability despite the fit's error.
+
+        With no rule, the design simulates baselines to find the limit.
+        """
+        return None
 
     def bind(self, setting: Setting) -> JointScorer:
         if not isinstance(setting.process, JointProcess):

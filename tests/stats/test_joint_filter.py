@@ -54,7 +54,9 @@ def test_missing_cells_are_bridged_as_by_a_full_kalman_filter(fitted):
         distances.append(error @ inverse @ error)
         state = state + error @ inverse @ covariance[seen]
         covariance = covariance - covariance[:, seen] @ inverse @ covariance[seen]
-    assert np.nansum(filtered(process, z).whitened ** 2, axis=1) == pytest.approx(distances, rel=2e-3, abs=1e-3)
+    assert np.nansum(filtered(process, z).whitened ** 2, axis=1) == pytest.approx(
+        distances, rel=2e-3, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("weight", [0.02, 0.1, 0.6, 1.0])

@@ -26,8 +26,11 @@ from spcflow.stats.joint.channels import (
 
 _SPREAD_VARIANCE = 2 * WEIGHT / (2 - WEIGHT) / 9
 """Of the cube root of a smoothed squared residual, by Wilson and Hilferty."""
-_MARGIN = 0.25
-"""By this share the limit is widened for a guarantee of 0.9."""
+_JUMP_TAILS, _LEVEL_TAILS = 0.4, 0.12
+"""How much of the residuals' heavy tails a jump and a smoothed level keep, in reciprocal degrees of freedom."""
+_LIMIT_MARGIN, _LEVEL_MARGIN = 0.25, 7.0
+"""For a guarantee of 0.9: the limit grows by the first share, and a level's deviation by the second over its
+degrees of freedom. All four were set on simulated plants, and `benchmarks/joint_guarantee.py` checks them."""
 
 Table = list[list[float]]
 
@@ -65,8 +68,21 @@ class JumpSpreadLevel(JointChart):
             jump = calibrated(_jump(squares[~np.isnan(squares).all(axis=1)])[:, None])
             spread = np.maximum(calibrated(np.cbrt(_spread(squares, np.ones(process.tags)))), least)
             level = level_calibration(held_out.levels[0])
+            heavy = (process.tails > 0) / np.maximum(process.tails, 1)
+            jump[2] = 1 / (1 / jump[2] + _JUMP_TAILS * heavy.mean())
+            level[2] = 1 / (1 / level[2] + _LEVEL_TAILS * heavy)
         tables = Calibration(jump=jump.tolist(), spread=spread.tolist(), level=level.tolist())
         return self.model_copy(update={"fitted": tables})
+
+    def guaranteed(self, guarantee: float) -> JointChart:
+        from scipy.special import ndtri
+
+        assert self.fitted is not None
+        assert self.limit is not None
+        margin, level = float(ndtri(guarantee) / ndtri(0.9)), np.array(self.fitted.level)
+        level[1] *= 1 + margin * _LEVEL_MARGIN / level[2]
+        fitted = self.fitted.model_copy(update={"level": level.tolist()})
+        return self.model_copy(update={"fitted": fitted, "limit": self.limit * (1 + margin * _LIMIT_MARGIN)})
 
     def bind_joint(self, process: JointProcess) -> JointScorer:
         assert self.fitted is not None
@@ -127,8 +143,3 @@ class _Scorer(JointScorer):
 
     def run_length(self, limit: float, distance: float) -> RunLength | None:
         return None if distance else GeometricTail(np.ones(1), math.exp(-limit))
-
-    def guaranteed_limit(self, limit: float, guarantee: float) -> float | None:
-        from scipy.special import ndtri
-
-        return limit * (1 + _MARGIN * float(ndtri(guarantee) / ndtri(0.9)))

@@ -33,20 +33,18 @@ class JointLimit:
 
 def find_limit(
     chart: JointChart, process: JointProcess, target: Target, guarantee: float | None
-) -> JointLimit:
-    """A limit that the chart gives is kept, and only evaluated."""
-    scorer = chart.bind_joint(process)
-    plain = _plain(scorer, process, target, chart.limit)
+) -> tuple[JointChart, JointLimit]:
+    """The finished chart, and what is known of its limit. One that the chart gives is kept, and only evaluated."""
+    plain = _plain(chart.bind_joint(process), process, target, chart.limit)
+    finished = chart.model_copy(update={"limit": plain.limit})
     if guarantee is None or chart.limit is not None or process.rows is None:
-        return plain
-    wide = scorer.guaranteed_limit(plain.limit, guarantee) or _bootstrapped(chart, process, target, guarantee)
-    wide = max(wide, plain.limit)
-    return replace(
-        plain,
-        limit=wide,
-        in_control=scorer.run_length(wide, 0.0) or plain.in_control,
-        without_guarantee=plain.limit,
+        return finished, plain
+    wide = finished.guaranteed(guarantee) or chart.model_copy(
+        update={"limit": max(_bootstrapped(chart, process, target, guarantee), plain.limit)}
     )
+    assert wide.limit is not None
+    in_control = wide.bind_joint(process).run_length(wide.limit, 0.0) or plain.in_control
+    return wide, replace(plain, limit=wide.limit, in_control=in_control, without_guarantee=plain.limit)
 
 
 def _plain(

@@ -47,13 +47,11 @@ def plan_joint(spec: MonitorSpec, baseline: Baseline | None, target: Target | No
     )
     steps = [shift.size for shift in asked.shift if shift.type == "step" and shift.unit == "process"]
     chart = chart.learn_joint(process, fit.held_out, target.arl, min(steps, key=abs, default=None))
-    found = find_limit(
+    chart, found = find_limit(
         chart, process, target, asked.guarantee or (ADAPTING_GUARANTEE if spec.adapt else None)
     )
     adaptation = Adaptation(target.arl, 1.0, False, samples=process.rows or 0) if spec.adapt else None
-    return JointPlanning(
-        replace(plan, chart=chart.with_limit(found.limit), adaptation=adaptation), fit, target, found
-    )
+    return JointPlanning(replace(plan, chart=chart, adaptation=adaptation), fit, target, found)
 
 
 def _fit(spec: MonitorSpec, baseline: Baseline | None) -> JointFit:

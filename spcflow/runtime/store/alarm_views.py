@@ -9,9 +9,22 @@ from spcflow.runtime.store.reader import Document, StoreReader
 
 
 def with_current_sizes(alarms: Sequence[Document], monitors: Mapping[str, Document]) -> list[Document]:
-    """An event's `size` is the first estimate. `current_size` is the latest, while a chart's alarm lasts."""
+    """An event's `size` is the first estimate. `current_size` is the latest, while a chart's alarm lasts.
+
+    A joint monitor's open alarm has its `current_contributors` too.
+    """
     sizes = {monitor["alarm"]: monitor["alarm_size"] for monitor in monitors.values()}
-    return [alarm | {"current_size": sizes.get(alarm["id"]) if alarm["active"] else None} for alarm in alarms]
+    ranked = {
+        monitor["alarm"]: {"current_contributors": monitor["contributors"]}
+        for monitor in monitors.values()
+        if monitor.get("contributors")
+    }
+    return [
+        alarm | {"current_size": sizes.get(alarm["id"])} | ranked.get(alarm["id"], {})
+        if alarm["active"]
+        else alarm | {"current_size": None}
+        for alarm in alarms
+    ]
 
 
 def incidents(

@@ -173,6 +173,16 @@ class StoreReader:
         with self.database.reading() as sql:
             return History.of(samples.read(sql, number, start, end), clock)
 
+    def tags_of(self, monitor: str) -> list[str]:
+        """Those of a joint monitor that have a history, which is kept under `monitor/tag`."""
+        known, prefix = self.monitors(), f"{monitor}/"
+        if known.get(monitor, {}).get("contributors") is None:
+            return []
+        rows = self.database.rows(
+            "SELECT name FROM monitors WHERE substr(name, 1, ?) = ? ORDER BY id", len(prefix), prefix
+        )
+        return [name.removeprefix(prefix) for (name,) in rows if name not in known]
+
     def recent(self, monitors: Iterable[str], count: int) -> dict[str, History]:
         """The last samples of each of these monitors that has any."""
         wanted = set(monitors)

@@ -128,7 +128,7 @@ class StoreWriter:
                 known = [
                     each for each in checkpoint.events if not outbox.record(sql, each, route, now, declined)
                 ]
-                rows = self._rows(sql, checkpoint.traces)
+                rows = self._rows(sql, (each for trace in checkpoint.traces for each in trace.with_tags()))
                 samples.append(sql, rows, now)
         except BaseException:
             self._ids, self._states = {}, States()

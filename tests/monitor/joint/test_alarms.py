@@ -6,7 +6,9 @@ import pytest
 from tests.monitor.joint.unit import JOINT, TAGS, timed, told, unit, upset
 from tests.monitor.rig import Rig, cut
 
-RANDOM_CUTS = sorted({1, 399, 400, 401, 601, 602, 611, *np.random.default_rng(0).integers(2, 999, 12).tolist()})
+RANDOM_CUTS = sorted(
+    {1, 399, 400, 401, 601, 602, 611, *np.random.default_rng(0).integers(2, 999, 12).tolist()}
+)
 
 
 @pytest.mark.parametrize("tag", TAGS)

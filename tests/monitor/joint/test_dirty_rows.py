@@ -24,7 +24,9 @@ def test_tags_in_separate_messages_give_the_events_of_whole_rows(fields):
     whole = Rig(m=block).feed(timed(tags))
     apart = Rig(m=block).feed(one_by_one(tags), cuts=[1, 3, 7, 1999, 2002, 3001, 3004], restarts=True)
     assert told(apart) == told(whole) != []
-    assert apart.summary() == whole.summary().__class__(**vars(whole.summary()) | {"value": apart.summary().value})
+    assert apart.summary() == whole.summary().__class__(
+        **vars(whole.summary()) | {"value": apart.summary().value}
+    )
 
 
 def test_a_row_that_lacks_a_tag_waits_for_the_next_or_for_the_end():
@@ -56,14 +58,18 @@ def test_every_takes_the_mean_of_each_tag_and_holds_what_is_not_reported():
     long = one_by_one(unit(12))
     changes = long.take(np.flatnonzero((long.tags != 4) | (long.times % 40 == 0)))
     held = Rig(m=JOINT | {"every": 10, "resample": "hold"}).feed(changes, cuts=[7, 30]).finish()
-    assert np.concatenate([trace.tags.value[:, 4] for trace in held.traces]) == pytest.approx(unit(12)["analyser"])
+    assert np.concatenate([trace.tags.value[:, 4] for trace in held.traces]) == pytest.approx(
+        unit(12)["analyser"]
+    )
 
 
 def test_a_tag_that_is_written_only_when_it_has_a_reading_is_charted_as_held():
     tags = upset(tag="analyser", size=14.0)
     tags["analyser"][np.arange(1000) % 4 > 0] = np.nan
     rig = Rig(m=JOINT).feed(timed(tags))
-    assert [(e.index, e.details["contributors"][0]["field"]) for e in rig.events if e.type == "raised"] == [(601, "analyser")]
+    assert [(e.index, e.details["contributors"][0]["field"]) for e in rig.events if e.type == "raised"] == [
+        (601, "analyser")
+    ]
     assert rig.warnings == []
 
 
@@ -80,7 +86,11 @@ def test_an_analyser_whose_beat_slips_raises_no_alarm():
 @pytest.mark.parametrize("holes", [0.0, 0.03])
 def test_copied_summed_and_constant_columns_change_nothing_but_a_note(holes):
     tags, random = unit(), np.random.default_rng(5)
-    tags |= {"copy": tags["feed"].copy(), "sum": (tags["feed"] + tags["level"]).round(4), "setpoint": np.full(1000, 7.0)}
+    tags |= {
+        "copy": tags["feed"].copy(),
+        "sum": (tags["feed"] + tags["level"]).round(4),
+        "setpoint": np.full(1000, 7.0),
+    }
     tags["temp"][600:700] += 10
     for name, column in tags.items():
         column[(random.random(1000) < holes) & (name != "temp")] = np.nan
@@ -109,7 +119,10 @@ def test_dead_frozen_and_newly_moving_tags_are_named_and_the_rest_are_still_char
     tags["feed"][450:800] = np.nan
     rig = Rig(m=JOINT).feed(timed(tags), cuts=[460, 500], restarts=True)
     assert is_only_the_upset(rig)
-    assert [(e.details["warning"], e.index) for e in rig.warnings] == [("dead_tags", 470), ("moved_tags", 901)]
+    assert [(e.details["warning"], e.index) for e in rig.warnings] == [
+        ("dead_tags", 470),
+        ("moved_tags", 901),
+    ]
     assert "from feed" in rig.warnings[0].message
     assert "setpoint" in rig.summary().warning
     assert "feed" not in rig.summary().warning

@@ -15,13 +15,18 @@ SPEC = """
       unit: {fields: "*", joint: true, baseline: {first: 400}, design: {arl0: 1000, guarantee: 0.9}}
     sinks: {file: {type: jsonl, path: events.jsonl}}
     """
-ROWS = [",".join(f"{value:.4f}" for value in row) for row in zip(*upset(1500, size=12.0, span=slice(600, None)).values(), strict=True)]
+ROWS = [
+    ",".join(f"{value:.4f}" for value in row)
+    for row in zip(*upset(1500, size=12.0, span=slice(600, None)).values(), strict=True)
+]
 
 pytestmark = pytest.mark.usefixtures("threaded_designs")
 
 
 def run(folder, rows):
-    (folder / "unit.csv").write_text("\n".join([",".join(TAGS).replace("temp", "temp [K]"), *ROWS[:rows], ""]))
+    (folder / "unit.csv").write_text(
+        "\n".join([",".join(TAGS).replace("temp", "temp [K]"), *ROWS[:rows], ""])
+    )
     summary = spcflow_json("run", write_spec(folder, SPEC))["monitors"]["unit"]
     return summary, [json.loads(line) for line in (folder / "events.jsonl").read_text().splitlines()]
 
@@ -37,7 +42,9 @@ def test_its_alarm_and_its_tags_history_outlast_a_restart(tmp_path):
         assert list(reader.monitors()) == ["unit"]
 
 
-@pytest.mark.parametrize("order", [["accept", "unit"], ["rebaseline", "unit", "--from", "620", "--to", "1100"]])
+@pytest.mark.parametrize(
+    "order", [["accept", "unit"], ["rebaseline", "unit", "--from", "620", "--to", "1100"]]
+)
 def test_an_operator_makes_the_new_level_normal(tmp_path, order):
     run(tmp_path, 1100)
     result = spcflow(order[0], tmp_path / "spec.yaml", *order[1:])
