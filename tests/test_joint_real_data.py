@@ -74,7 +74,11 @@ def test_fault_4_from_the_command_line(tmp_path):
     text = f"""
         sources: {{plant: {{type: csv, path: {shared("data/tep/d04_te.csv")}, time: sample}}}}
         monitors:
-          plant: {{fields: "X*", joint: true, baseline: {{path: {shared("data/tep/d00.csv")}}}, design: {STRICT}}}
+          plant:
+            fields: "X*"
+            joint: true
+            baseline: {{path: {shared("data/tep/d00.csv")}}}
+            design: {STRICT}
         sinks: {{log: {{type: jsonl, path: alarms.jsonl}}}}
         """
     spec = write_spec(tmp_path, text)

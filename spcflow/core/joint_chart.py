@@ -53,7 +53,7 @@ class JointChart(Chart):
         return self
 
     def guaranteed(self, guarantee: float) -> JointChart | None:
-        """A finished chart, widened by a rule to keep its promise with this probability despite the fit's error.
+        """A finished chart, widened by a rule so that it keeps its promise with this probability.
 
         With no rule, the design simulates baselines to find the limit.
         """

@@ -27,7 +27,7 @@ from spcflow.stats.joint.channels import (
 _SPREAD_VARIANCE = 2 * WEIGHT / (2 - WEIGHT) / 9
 """Of the cube root of a smoothed squared residual, by Wilson and Hilferty."""
 _JUMP_TAILS, _LEVEL_TAILS = 0.4, 0.12
-"""How much of the residuals' heavy tails a jump and a smoothed level keep, in reciprocal degrees of freedom."""
+"""How much of the residuals' heavy tails a jump and a smoothed level keep, in 1 / degrees of freedom."""
 _LIMIT_MARGIN, _LEVEL_MARGIN = 0.25, 7.0
 """For a guarantee of 0.9: the limit grows by the first share, and a level's deviation by the second over its
 degrees of freedom. All four were set on simulated plants, and `benchmarks/joint_guarantee.py` checks them."""

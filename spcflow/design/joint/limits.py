@@ -34,7 +34,7 @@ class JointLimit:
 def find_limit(
     chart: JointChart, process: JointProcess, target: Target, guarantee: float | None
 ) -> tuple[JointChart, JointLimit]:
-    """The finished chart, and what is known of its limit. One that the chart gives is kept, and only evaluated."""
+    """The finished chart, and what is known of its limit. A limit that is given is only evaluated."""
     plain = _plain(chart.bind_joint(process), process, target, chart.limit)
     finished = chart.model_copy(update={"limit": plain.limit})
     if guarantee is None or chart.limit is not None or process.rows is None:
