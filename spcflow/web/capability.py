@@ -89,7 +89,7 @@ def in_words(found: Document, unit: str) -> Document:
     sections |= {"Monitored": monitored} if monitored else {}
     methods = ((heading, wording.method_text(section)) for heading, section in sections.items())
     return {
-        "tolerance": wording.limits_text(baseline, unit) + (f". {found['name']}" if found["earlier"] else ""),
+        "tolerance": (f"{found['name']}: " if found["earlier"] else "") + wording.limits_text(baseline, unit),
         "table": wording.table(sections),
         "notes": [f"{heading}: {text[0].lower()}{text[1:]}" for heading, text in methods if text],
         "warnings": [f"{heading}: {text}" for heading, each in sections.items() for text in each["warnings"]],

@@ -74,5 +74,7 @@ def _hours(times: Sequence[str], zone: tzinfo) -> Document | None:
         "counts": [counts[start] for start in starts],
         "range": [each.isoformat(" ", "minutes") for each in (starts[0] - _HOUR, starts[-1] + 2 * _HOUR)],
         "of_day": of_day,
-        "caption": f"The most in an hour is {counts[busiest]:,}, from {busiest.isoformat(' ', 'minutes')}.",
+        "caption": f"The busiest hour had {counts[busiest]:,}, from {busiest.isoformat(' ', 'minutes')}."
+        if counts[busiest] > 1
+        else "No hour had more than one.",
     }

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammainc, gammaincc
 
-from spcflow.core.arrays import Floats
+from spcflow.core.arrays import Bools, Floats
 from spcflow.core.errors import DesignError
 from spcflow.core.process import Process
 from spcflow.design.advice import distribution as choice
@@ -142,14 +142,15 @@ class _Study:
             return section
         inflation = max(n / sizes[0], 1) if sizes else 1.0
         distribution, indices = self._by_percentiles(fit, inflation) if fit else self._by_moments(sizes)
-        section |= indices | self._observed()
+        below, above = self._outside()
+        section |= indices | self._observed(int(below.sum()), int(above.sum()))
         if not self.process.stationary and not fit:
             distribution = None
         if distribution:
             section |= {"distribution": _described(distribution), "expected_ppm": self.expected(distribution)}
             section["warnings"] = self._warnings(section, fit, inflation)
         limits = [bound for bound in self.bounds if math.isfinite(bound)]
-        return section | {"histogram": histogram(self.values, limits, distribution)}
+        return section | {"histogram": histogram(self.values, below | above, limits, distribution)}
 
     def _by_moments(self, sizes: tuple[float, float] | None) -> tuple[Distribution | None, Section]:
         values = self.transform.forward(self.values) if self.transform else self.values
@@ -173,11 +174,13 @@ class _Study:
             indices = fitted_indices(self.bounds, fit, inflation, self.tolerance.confidence)
         return fit.distribution, {"method": method, "percentiles": percentiles.tolist(), **indices}
 
-    def _observed(self) -> Section:
-        # A value on its limit is inside, even after a transform and back.
-        values, (lower, upper) = self.values, self.bounds
-        slack = 1e-13 * np.abs(values) if self.transform else 0.0
-        below, above = int((values + slack < lower).sum()), int((values - slack > upper).sum())
+    def _outside(self) -> tuple[Bools, Bools]:
+        """A value on its limit is inside, even after a transform and back."""
+        slack = 1e-13 * np.abs(self.values) if self.transform else 0.0
+        return self.values + slack < self.bounds[0], self.values - slack > self.bounds[1]
+
+    def _observed(self, below: int, above: int) -> Section:
+        values = self.values
         return {
             "mean": float(values.mean()),
             "deviation": float(values.std(ddof=1)) if len(values) > 1 else None,

@@ -113,7 +113,7 @@ def _cells(section: Section, level: str) -> dict[str, str]:
             ppm = {"total": section["ppm"]}
         cells[f"{kind.capitalize()} ppm"] = ppm_text(ppm["total"]) if ppm else ""
         cells |= {
-            f"{kind.capitalize()} {words}": ppm_text(ppm[side]) if ppm and side in ppm else ""
+            f"{kind.capitalize()} ppm {words}": ppm_text(ppm[side]) if ppm and side in ppm else ""
             for side, words in sides.items()
         }
     return cells

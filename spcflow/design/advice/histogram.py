@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from spcflow.core.arrays import Floats
+from spcflow.core.arrays import Bools, Floats
 from spcflow.stats.distributions import Distribution
 
 MOST_BARS = 40
 
 
-def histogram(values: Floats, limits: Sequence[float], distribution: Distribution | None) -> dict[str, Any]:
-    """Bars of one `width` from `start`: their `counts`, those `expected`, and how many lie `beyond` each end.
+def histogram(
+    values: Floats, outside: Bools, limits: Sequence[float], distribution: Distribution | None
+) -> dict[str, Any]:
+    """Bars of one `width` from `start`: their `counts`, those `outside` the limits, and those `expected`.
 
-    Wild values are left off, as they would squeeze all the rest into one bar.
+    Wild values would squeeze all the rest into one bar, so they are only counted, as `beyond` each end.
     """
     low, high = np.quantile(values, [0.02, 0.98])
     ends, reach = [low, high, *limits], high - low
@@ -28,6 +30,7 @@ def histogram(values: Floats, limits: Sequence[float], distribution: Distributio
         "start": start,
         "width": width,
         "counts": np.histogram(values, edges)[0].tolist(),
+        "outside": np.histogram(values[outside], edges)[0].tolist(),
         "expected": expected,
         "beyond": [int((values < edges[0]).sum()), int((values > edges[-1]).sum())],
     }

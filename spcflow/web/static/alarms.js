@@ -23,8 +23,7 @@ const beneath = (text) => text && el("div.quiet", text);
 function response(alarm) {
   const onclick = () => acknowledge([alarm]);
   if (!alarm.acknowledged) return el("button", { onclick }, "Acknowledge");
-  const verdict = alarm.verdict ? `Judged ${alarm.verdict}` : "Judge";
-  const label = isOfChart(alarm) ? verdict : hasChoices() && "Cause";
+  const label = alarm.verdict ? `Judged ${alarm.verdict}` : hasChoices() ? "Update" : isOfChart(alarm) && "Judge";
   return [acknowledgement(alarm.acknowledged), label && el("div", el("button", { onclick }, label))];
 }
 

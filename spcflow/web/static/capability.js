@@ -28,19 +28,24 @@ export function histogramCaption({ title, counts, beyond, distribution }) {
   );
 }
 
-export function histogramFigure({ start, width, counts, expected, limits, range, unit }) {
+export function histogramFigure({ start, width, counts, outside, expected, limits, range, unit }) {
   const x = counts.map((_, at) => start + width * (at + 0.5));
-  const isOutside = (middle) => middle < limits.LSL || middle > limits.USL;
-  const fills = x.map((middle) => colour(isOutside(middle) ? "warning" : "rule"));
-  // A bar outside the limits has an outline, so that even one sample shows.
-  const line = { color: x.map((middle) => colour(isOutside(middle) ? "warning" : "panel")), width: 1 };
-  const y = counts.map((count) => count || null);
-  const bars = { type: "bar", x, y, width, marker: { color: fills, line }, hovertemplate: "%{y}<extra></extra>" };
+  const barsOf = (y, fill, outline) => ({
+    type: "bar",
+    x,
+    y: y.map((count) => count || null),
+    width,
+    marker: { color: colour(fill), line: { color: colour(outline), width: 1 } },
+    hovertemplate: "%{y}<extra></extra>",
+  });
+  // The part of a bar that is out of tolerance has an outline, so that even one sample shows.
+  const bars = [barsOf(counts, "rule", "panel"), barsOf(outside, "warning", "warning")];
   const curve = { x, y: expected, mode: "lines", line: { ...stroke("ink", 1.4), shape: "spline" }, hoverinfo: "skip" };
   const marks = Object.entries(limits);
   return {
-    data: expected ? [bars, curve] : [bars],
+    data: expected ? [...bars, curve] : bars,
     layout: {
+      barmode: "overlay",
       xaxis: axisOf(unit, { range, showgrid: false }),
       yaxis: axisOf("Samples", { rangemode: "tozero" }),
       margin: { l: scaled(48), r: scaled(24), t: scaled(20), b: scaled(30) },

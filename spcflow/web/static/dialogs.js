@@ -97,7 +97,8 @@ export function acknowledge(alarms) {
     alarms.length > 1
       ? `The ${alarms.length} that are listed.`
       : `${first.monitor}, ${when(first)}: ${change(first)}`;
-  const verb = alarms.every((alarm) => alarm.acknowledged) ? "Judge" : "Acknowledge";
+  const again = hasChoices() ? "Update" : "Judge";
+  const verb = alarms.every((alarm) => alarm.acknowledged) ? again : "Acknowledge";
   const title = `${verb} ${alarms.length > 1 ? counted(alarms.length, "alarm") : "this alarm"}`;
   const options = Object.entries(VERDICTS).map(([value, text]) =>
     el("option", { value, selected: value === (first.verdict ?? "") }, text),

@@ -27,12 +27,11 @@ export function paretoFigure(bars) {
     layout: {
       xaxis: axisOf("", { ...ticks, showgrid: false, range: [-0.6, Math.max(bars.length, 3) - 0.4] }),
       yaxis: countAxis(total),
-      yaxis2: axisOf("Cumulative", {
+      yaxis2: axisOf("Cumulative percent", {
         overlaying: "y",
         side: "right",
         range: [0, 112],
         tickvals: [0, 20, 40, 60, 80, 100],
-        ticksuffix: "%",
         showgrid: false,
       }),
       annotations: x.map((at) => ({
