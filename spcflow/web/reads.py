@@ -81,17 +81,17 @@ def routes(reader: StoreReader, health: Probed) -> list[Route]:
         return StreamingResponse(alarms_csv(answers.filtered(query)), 200, headers, "text/csv")
 
     return [
-        _route("status", Options, answers.status),
-        _route("monitors", MonitorsQuery, answers.monitors),
-        _route("monitor", MonitorQuery, answers.monitor),
-        _route("history", HistoryQuery, answers.history),
-        _route("alarms", AlarmsQuery, answers.alarms),
-        _route("incidents", AlarmsQuery, answers.incidents),
+        json_route("status", Options, answers.status),
+        json_route("monitors", MonitorsQuery, answers.monitors),
+        json_route("monitor", MonitorQuery, answers.monitor),
+        json_route("history", HistoryQuery, answers.history),
+        json_route("alarms", AlarmsQuery, answers.alarms),
+        json_route("incidents", AlarmsQuery, answers.incidents),
         Route("/api/alarms.csv", export),
     ]
 
 
-def _route(name: str, query: type[Query], answer: Callable[[Query], Document]) -> Route:
+def json_route(name: str, query: type[Query], answer: Callable[[Query], Document]) -> Route:
     def endpoint(request: Request) -> Response:
         document = answer(query.model_validate(dict(request.query_params)))
         try:
@@ -117,6 +117,7 @@ class Answers:
                 Counter(each["severity"] for each in monitors.values() if each["status"] == "alarm")
             ),
             "past_max_keys": sum(monitor["set_aside"].get("max_keys", 0) for monitor in monitors.values()),
+            "choices": self._reader.choices(),
             "unacknowledged": sum(self._reader.unacknowledged().values()),
             **{key: status.get(key) for key in ("started", "writable", "sources", "sinks")},
             **({"cluster": status["cluster"]} if "cluster" in status else {}),
@@ -134,7 +135,7 @@ class Answers:
 
         names = [
             name
-            for name in _found(query, monitors)
+            for name in searched(query, monitors)
             if query.status in (None, monitors[name]["status"])
             and query.area in (None, monitors[name]["area"])
         ]
@@ -217,7 +218,7 @@ class Answers:
         names = None if query.monitor is None else [query.monitor]
         if not query.search:
             return names
-        return [name for name in _found(query, self._reader.monitors()) if names is None or name in names]
+        return [name for name in searched(query, self._reader.monitors()) if names is None or name in names]
 
     def _summary(self, name: str) -> Document:
         if (summary := self._reader.monitors().get(name)) is None:
@@ -225,7 +226,7 @@ class Answers:
         return summary
 
 
-def _found(query: SearchQuery, monitors: Mapping[str, Document]) -> list[str]:
+def searched(query: SearchQuery, monitors: Mapping[str, Document]) -> list[str]:
     """Those with every word of the search in their name, area or description. `*` and `?` are wildcards."""
     patterns = [[f"*{word}*"] for word in fold(query.search).split()]
     return [

@@ -15,14 +15,16 @@ from typing import cast
 import numpy as np
 
 from spcflow.core.strict_json import finite
+from spcflow.core.times import zone_of
 from spcflow.design.plan import Plan
 from spcflow.design.wording import promised_arl
 from spcflow.registry import default_registry
 from spcflow.runtime.store.reader import Document, StoreReader, stamp
 from spcflow.spec.baseline import Span
-from spcflow.web import analysis, assets
+from spcflow.web import analysis, assets, capability
 from spcflow.web.chart.joint import is_joint
 from spcflow.web.findings import summary_of
+from spcflow.web.pareto import counted_alarms, pareto
 from spcflow.web.timeline import Timeline
 from spcflow.web.wording import design_facts
 
@@ -63,6 +65,7 @@ def gather(
 class _Subject:
     def __init__(self, reader: StoreReader, name: str, summary: Document, span: Span | None) -> None:
         self._name, self._summary, self._design = name, summary, reader.design(name)
+        self._reader = reader
         self._plan = Plan.from_json(self._design, default_registry()) if self._design else None
         self._timeline = Timeline.of(reader, name, reader.history(name, span))
 
@@ -93,6 +96,7 @@ class _Subject:
             "usual": timeline.usual,
             "trust": (trust := _trust(design, counts["alarms"] - counts["tolerance_alarms"])),
             "weight": alarms[0]["weight"] * trust if alarms else 0,
+            "counted": counted_alarms(alarms),
             "stripes": [
                 [alarm["x"], alarm["end_x"], alarm["signals"], alarm["type"]]
                 for alarm in alarms[: 1 + STRIPES // sharers]
@@ -100,8 +104,9 @@ class _Subject:
             "design": design_facts(design, plan, self._summary["unit"], counts, timeline.alarms)
             if design and plan
             else None,
+            # One pair of limits says nothing of a process that is moved on purpose.
             "individuals": analysis.individuals(plan, timeline.baseline, history)
-            if plan and not is_joint(design)
+            if plan and not is_joint(design) and all(each["stage"] == 1 for each in timeline.changes.stages)
             else None,
             "joint": is_joint(design),
         }
@@ -131,6 +136,7 @@ class _Subject:
         if timeline.baseline and not any(span["kind"] == "baseline" for span in history["chart"]["spans"]):
             found["phase_one"] = timeline.phase_one().chart(points // 2, 0, unit)
         if self._design and self._plan and not is_joint(self._design):
+            found["capability"] = capability.shown(self._reader, self._name, timeline.history, unit)
             found["diagnostics"] = analysis.diagnostics(self._design, self._plan, self._timeline.baseline)
             found["curve"] = analysis.arl_curve(self._design, self._plan, self._timeline.baseline)
         return found
@@ -147,7 +153,14 @@ def contents(title: str, monitors: Sequence[Document], zone: str, *, recorded: b
 
     `recorded` says that the history is a daemon's, whose alarms operators could acknowledge.
     """
-    report = {"title": title, "made": stamp(time.time()), "version": version("spcflow"), "zone": zone}
+    report: Document = {
+        "title": title,
+        "made": stamp(time.time()),
+        "version": version("spcflow"),
+        "zone": zone,
+    }
+    report["pareto"] = pareto([alarm for each in monitors for alarm in each["counted"]], zone_of(zone))
+    monitors = [{key: each[key] for key in each if key != "counted"} for each in monitors]
     said = cast(Document, finite(report | {"recorded": recorded, "monitors": monitors}))
     return said | {"summary": summary_of(said["monitors"], zone)}
 
@@ -160,7 +173,7 @@ def page(report: Document) -> str:
         scripts,
         title=html.escape(report["title"]),
         policy=assets.content_policy(" ".join(f"'sha256-{digest.decode()}'" for digest in digests)),
-        style=assets.text("base.css") + assets.text("report.css"),
+        style="".join(map(assets.text, ("base.css", "report.css", "figures.css"))),
         document=document.replace("<", "\\u003c"),
     )
 

@@ -22,7 +22,7 @@ from spcflow.runtime.daemon.health import DaemonHealth
 from spcflow.runtime.logs import log
 from spcflow.runtime.store.reader import StoreReader
 from spcflow.runtime.workers.worker import explain
-from spcflow.web import assets, probes, reads, writes
+from spcflow.web import assets, probes, quality, reads, writes
 from spcflow.web.access import CHALLENGE, SESSION, Access, Guard, error
 
 _TYPES = {".js": "text/javascript", ".css": "text/css"}
@@ -35,7 +35,7 @@ def create_app(
     # The monitors and the answers both load scipy late, and two threads that do so at once can deadlock.
     importlib.import_module("scipy.special")
     access = Access(listener)
-    api = [*reads.routes(reader, health), *writes.routes(reader)]
+    api = [*reads.routes(reader, health), *quality.routes(reader), *writes.routes(reader)]
     return _guarded([*_pages(access), *api, *(own or probes.routes(reader, health))], access)
 
 

@@ -10,6 +10,7 @@ from matplotlib.ticker import NullLocator, StrMethodFormatter
 
 from spcflow.runtime.store.reader import Document
 from spcflow.web.paper.chart import draw_chart, height_of_bars
+from spcflow.web.paper.quality import capability_part, pareto_part
 from spcflow.web.paper.sheet import Sheet
 from spcflow.web.paper.style import FONT_SIZE, INK, SEVERITIES, SOFT, styled
 from spcflow.web.phrases import counted, ending, figure, place, when
@@ -27,6 +28,7 @@ def write_pdf(report: Document, path: Path, doing: Callable[[str], None]) -> Non
         _heading(sheet, report)
         _summary(sheet, report["summary"], zone)
         _all_monitors(sheet, report["monitors"], report["summary"]["key"])
+        pareto_part(sheet, report["pareto"])
         for monitor in (monitor for monitor in report["monitors"] if "history" in monitor):
             doing(monitor["name"])
             sheet.new_page()
@@ -121,6 +123,8 @@ def _section(sheet: Sheet, monitor: Document, zone: str, recorded: bool) -> None
             sheet.paragraph(caption, colour=SOFT)
             draw_chart(sheet.figure, sheet.room(height), chart, zone)
     _alarms(sheet, monitor, zone, recorded)
+    if capability := monitor.get("capability"):
+        capability_part(sheet, capability["shown"])
     if design and not monitor["joint"]:
         _diagnostics(sheet, monitor)
 

@@ -2,15 +2,22 @@
 
 import { alarmList } from "./alarms.js";
 import { Refusal, get, session } from "./api.js";
-import { signIn } from "./dialogs.js";
+import { signIn, useChoices } from "./dialogs.js";
 import { alarmBadge, badge, el } from "./dom.js";
 import { counted, place, whole, zoneName } from "./format.js";
 import { incidentList } from "./incidents.js";
 import { here, linkOf, update } from "./live.js";
 import { monitorPage } from "./monitor.js";
 import { overview } from "./overview.js";
+import { paretoPage } from "./pareto-page.js";
 
-const PAGES = { monitors: overview, monitor: monitorPage, alarms: alarmList, incidents: incidentList };
+const PAGES = {
+  monitors: overview,
+  monitor: monitorPage,
+  alarms: alarmList,
+  incidents: incidentList,
+  pareto: paretoPage,
+};
 const SHORTEST_PAUSE = 1500;
 const IDLE_SHARE = 5; // A slow view is asked for less often, so that it cannot keep the daemon busy.
 const LATE_AFTER = 15_000;
@@ -103,6 +110,7 @@ async function refresh() {
   try {
     const daemon = await get("status");
     showDaemon(daemon);
+    useChoices(daemon.choices);
     await refreshPage(here().parameters, daemon);
     lastContact = now();
     update(byId("updated"), `${lastContact} (${zoneName()})`);

@@ -1,6 +1,6 @@
-// A monitor's design, its promise and its capability.
+// A monitor's design and its promise.
 
-import { badge, definitions, details, el, table } from "./dom.js";
+import { badge, definitions, details, el } from "./dom.js";
 import { counted, figure, moment } from "./format.js";
 
 function promiseText({ charted, promised, signals, alarms, kept, real }) {
@@ -22,28 +22,3 @@ export const designFacts = (design, { dated }) => [
     ]),
   ),
 ];
-
-export function capabilityTable(capability, unit) {
-  const { lower, upper, ppm } = capability;
-  const ends = [lower != null && `from ${figure(lower, 8)}`, upper != null && `up to ${figure(upper, 8)}`];
-  const fixed = (number) => number?.toFixed(2) ?? "–";
-  const interval = (row) => (row.lower == null ? "–" : `${fixed(row.lower)} to ${fixed(row.upper)}`);
-  const rows = ["Cp", "Cpk", "Pp", "Ppk"].map((name) => ({ name, ...capability[name.toLowerCase()] }));
-  const columns = [
-    ["Index", (row) => row.name],
-    ["Estimate", (row) => fixed(row.value), "number"],
-    [`${figure(100 * capability.confidence)}% interval`, interval, "number"],
-  ];
-  return [
-    el("p", `Tolerance: ${[...ends, unit].filter((part) => part).join(" ")}`),
-    table(
-      columns,
-      rows.filter((row) => row.value != null),
-    ),
-    ppm != null &&
-      el(
-        "p.quiet",
-        `The model expects ${ppm < 0.01 ? "under 0.01" : figure(ppm, 2)} parts in a million outside the tolerance.`,
-      ),
-  ];
-}

@@ -2,30 +2,21 @@
 
 import { acknowledgeAll, alarmTable } from "./alarms.js";
 import { get } from "./api.js";
+import { capabilityPanel } from "./capability-panel.js";
 import { contributionBars } from "./contributions.js";
 import { controlChart } from "./control-chart.js";
-import { capabilityTable, designFacts } from "./design.js";
+import { designFacts } from "./design.js";
 import { accept, acknowledge, rebaseline, shelve, unshelve } from "./dialogs.js";
 import { alarmBadge, badge, details, el, fault } from "./dom.js";
 import { change, counted, figure, levelOf, moment, onset, reading, when, whole, whyStale } from "./format.js";
 import { linkOf, refreshNow, setParameters, update } from "./live.js";
+import { loadPlotly } from "./live-figures.js";
 import { draw } from "./plot.js";
 import { backToLive, boundOfShown, extentOf, historyQuery, rangeTools, showsBaseline } from "./range.js";
 
 const RECENT_ALARMS = 8;
 const IN_A_CLUSTER = "A cluster keeps no samples to draw. 'spcflow audit' has this monitor's design.";
 const PAPER = { width: 660, height: 440 };
-
-let plotly;
-
-/** Only this page needs plotly, which takes a moment to load. */
-function loadPlotly() {
-  plotly ??= new Promise((onload, reject) => {
-    const onerror = () => reject((plotly = undefined));
-    document.head.append(el("script", { src: "static/plotly.js", onload, onerror }));
-  });
-  return plotly;
-}
 
 function heading(monitor, history) {
   const open = monitor.active.filter((alarm) => !alarm.acknowledged);
@@ -140,12 +131,11 @@ function accounts(monitor) {
 }
 
 function designPanel(monitor, cluster) {
-  const { design, unit } = monitor;
+  const { design } = monitor;
   return [
     el("h2", "Design"),
     design ? designFacts(design, { dated: true }) : el("p", cluster ? IN_A_CLUSTER : "None yet."),
     accounts(monitor),
-    design?.capability && [el("h2", "Capability"), capabilityTable(design.capability, unit)],
   ];
 }
 
@@ -201,7 +191,8 @@ export function monitorPage(root, { name }) {
   const chart = zoomable(plot);
   const drawing = el("figure.panel", ranges, plot, legend);
   const tags = el("section.panel", { hidden: true });
-  root.replaceChildren(title, notes, tags, drawing, el("div.panels", alarms, design));
+  const [capability, showCapability] = capabilityPanel(name);
+  root.replaceChildren(title, notes, tags, drawing, el("div.panels", alarms, design), capability);
 
   return async (parameters, { cluster }) => {
     if (cluster) drawing.remove();
@@ -226,5 +217,6 @@ export function monitorPage(root, { name }) {
     update(alarms, alarmPanel(name, recent));
     showRange(history, parameters);
     await chart(history, !isBaseline);
+    await showCapability(monitor, parameters);
   };
 }

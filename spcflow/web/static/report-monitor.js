@@ -2,7 +2,8 @@
 
 import { contributionBars } from "./contributions.js";
 import { controlChart } from "./control-chart.js";
-import { capabilityTable, designFacts } from "./design.js";
+import { capabilityFacts, earlierStudies, histogramCaption, histogramFigure } from "./capability.js";
+import { designFacts } from "./design.js";
 import { el, fault, table } from "./dom.js";
 import { acknowledgement, change, counted, figure, levelOf, onset, reading, when, whole } from "./format.js";
 import { arlCurve, correlogram, figureOf, individualsChart, normalPlot } from "./report-figures.js";
@@ -22,7 +23,11 @@ function alarmsPart(monitor, recorded) {
     ["Reached", (alarm) => reading(alarm.peak, monitor.unit), "number"],
     ["Signals", (alarm) => whole(alarm.signals), "number"],
     recorded && ["Acknowledged", ({ acknowledged }) => (acknowledged ? acknowledgement(acknowledged) : "no")],
-    recorded && ["Note", (alarm) => alarm.acknowledged?.note, "note"],
+    recorded && [
+      "Cause, action and note",
+      ({ cause, action, acknowledged }) => [cause, action, acknowledged?.note].map((text) => text && el("div", text)),
+      "note",
+    ],
   ];
   return [
     el("h3", "Alarms"),
@@ -79,8 +84,15 @@ function curvePart({ curve }) {
   );
 }
 
-const capabilityPart = ({ design, unit }) =>
-  design.capability && part("Capability", capabilityTable(design.capability, unit));
+function capabilityPart({ capability }) {
+  if (!capability) return null;
+  const { shown } = capability;
+  const histograms = shown.histograms.map((each) =>
+    figureOf("small", histogramCaption(each), () => histogramFigure(each)),
+  );
+  const beside = el("div.figures", el("div", capabilityFacts(shown)), el("div.figures.stacked", histograms));
+  return [part("Capability", beside), earlierStudies(shown)];
+}
 
 function chartFigure(caption, chart, alarms = []) {
   const made = figureOf("chart", caption, () => controlChart(chart, alarms));
@@ -105,8 +117,9 @@ export function section(monitor, recorded) {
     phaseOne && chartFigure("Phase I: the baseline, against the limits that came from it", phaseOne),
     alarmsPart(monitor, recorded),
     design && !monitor.joint && [
+      capabilityPart(monitor),
       diagnosticsPart(monitor),
-      el("div.row", curvePart(monitor), individualsPart(monitor), capabilityPart(monitor)),
+      el("div.row", curvePart(monitor), individualsPart(monitor)),
     ],
   );
 }

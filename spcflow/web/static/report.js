@@ -2,7 +2,8 @@
 
 import { el } from "./dom.js";
 import { moment, place, useZone } from "./format.js";
-import { paintAll, repaint } from "./report-figures.js";
+import { paretoFigures } from "./pareto.js";
+import { figureOf, paintAll, repaint } from "./report-figures.js";
 import { section } from "./report-monitor.js";
 import { extents, summary } from "./report-summary.js";
 
@@ -19,13 +20,21 @@ function heading({ title, monitors, zone, recorded, made, version }) {
   );
 }
 
+function paretoSection({ pareto }) {
+  if (pareto.alarms < 2) return [];
+  const figures = paretoFigures(pareto).map(([caption, make]) => figureOf("small", caption, make));
+  const title = el("h2", "Where and when the alarms came");
+  return [el("section.pareto", title, el("p", pareto.caption), el("div.figures", figures))];
+}
+
 const report = JSON.parse(document.getElementById("report").textContent);
 useZone(report.zone);
 report.monitors.forEach((monitor, number) => (monitor.id = `monitor-${number + 1}`));
 const sections = report.monitors
   .filter((monitor) => monitor.history)
   .map((monitor) => section(monitor, report.recorded));
-document.querySelector("main").replaceChildren(heading(report), summary(report.monitors, report.summary), ...sections);
+const overall = [heading(report), summary(report.monitors, report.summary), ...paretoSection(report)];
+document.querySelector("main").replaceChildren(...overall, ...sections);
 
 addEventListener("resize", repaint);
 addEventListener("beforeprint", () => {
