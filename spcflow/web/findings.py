@@ -93,6 +93,12 @@ def _unmonitored(monitors: Sequence[Document]) -> str:
     return f"Phase I only: {counted(count, 'point') if count else 'no point'} out of control in the baseline"
 
 
+def baseline_finding(monitor: Document) -> str:
+    """What Phase I showed, if it showed anything."""
+    count = _baseline_signals(monitor)
+    return f"{counted(count, 'point')} out of control in the baseline (Phase I)" if count else ""
+
+
 def _baseline_signals(monitor: Document) -> int:
     charts = monitor.get("history", {}).get("chart"), monitor.get("phase_one")
     return sum(chart["baseline_signals"] for chart in charts if chart)
@@ -125,7 +131,8 @@ def _troubles(monitors: Sequence[Document]) -> Iterator[Document]:
             "tolerance": outside and f"{counted(outside, 'sample')} out of tolerance",
             "stale": silences and not monitor["error"] and f"was not watching {counted(silences, 'time')}",
             "learning": is_learning and "its baseline is not complete",
-            "warning": first_sentence(monitor["warning"]),
+            "warning": first_sentence(monitor["warning"])
+            or (not monitor["charted"] and baseline_finding(monitor)),
         }
 
     found = [(monitor["name"], of(monitor)) for monitor in monitors]

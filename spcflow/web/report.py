@@ -23,7 +23,7 @@ from spcflow.runtime.store.reader import Document, StoreReader, stamp
 from spcflow.spec.baseline import Span
 from spcflow.web import analysis, assets, capability
 from spcflow.web.chart.joint import is_joint
-from spcflow.web.findings import summary_of
+from spcflow.web.findings import baseline_finding, summary_of
 from spcflow.web.pareto import counted_alarms, pareto
 from spcflow.web.timeline import Timeline
 from spcflow.web.wording import design_facts
@@ -59,6 +59,7 @@ def gather(
     for row in in_full:
         doing(row["name"])
         row |= subject(row["name"]).section(len(in_full))
+        row["baseline_finding"] = baseline_finding(row)
     return rows
 
 

@@ -148,6 +148,8 @@ def _alarms(sheet: Sheet, monitor: Document, zone: str, recorded: bool) -> None:
         sorted(every, key=lambda alarm: -alarm["weight"])[:MOST_ALARMS], key=lambda alarm: alarm["x"]
     )
     sheet.heading("Alarms")
+    if monitor["baseline_finding"]:
+        sheet.paragraph(f"{monitor['baseline_finding']}. A baseline raises no alarms.")
     if monitor["in_alarm"]:
         share = f"{monitor['in_alarm']:,} of {counted(monitor['samples'], 'sample')} ({_in_alarm(monitor)})"
         sheet.paragraph(f"In alarm for {share}.")

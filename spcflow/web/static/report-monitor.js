@@ -31,6 +31,7 @@ function alarmsPart(monitor, recorded) {
   ];
   return [
     el("h3", "Alarms"),
+    monitor.baseline_finding && el("p", `${monitor.baseline_finding}. A baseline raises no alarms.`),
     monitor.in_alarm &&
       el(
         "p",
