@@ -30,3 +30,12 @@ def put_lanes(state: State, lanes: NDArray[Any] | slice, part: State) -> None:
     """Overwrite the chosen lanes of `state`, in place."""
     for key, array in part.items():
         state[key][lanes] = array
+
+
+EDGE = 16
+"""Where there are only short gaps, any so many samples in a row hold a flag."""
+
+
+def has_only_short_gaps(flags: Bools) -> bool:
+    """Whether `[lanes, time]` is longer than its two edges, and every eight flags in turn have one set."""
+    return flags.shape[1] > 2 * EDGE and bool(np.packbits(flags, axis=1)[:, : flags.shape[1] // 8].all())

@@ -34,6 +34,17 @@ def format_time(time: float, clock: Clock, zone: tzinfo = UTC) -> str | float | 
     return (_EPOCH + timedelta(0, time)).isoformat() + ("+00:00" if clock == "utc" else "")
 
 
+def format_times(times: Floats, clock: Clock, zone: tzinfo = UTC) -> list[str | float | None]:
+    """`format_time` of each, and far quicker for many whole seconds."""
+    if np.isnan(times).all():
+        return [None] * len(times)
+    is_plain = clock == "local" or (clock == "utc" and zone is UTC)
+    if not (is_plain and ((times >= _YEAR_1) & (times < _YEAR_10000) & (times == times.round())).all()):
+        return [format_time(time, clock, zone) for time in times.tolist()]
+    texts = np.datetime_as_string(times.astype(np.int64).view("datetime64[s]")).tolist()
+    return [f"{text}+00:00" for text in texts] if clock == "utc" else list(texts)
+
+
 @dataclass(frozen=True)
 class Batch:
     """Rows in the order of their arrival. A missing value is NaN.

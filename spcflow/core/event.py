@@ -55,9 +55,12 @@ class Event:
     def to_json(self) -> dict[str, Any]:
         """One flat object, with `details` beside the other fields."""
         document = vars(self).copy()
-        for key, value in document.pop("details").items():
-            document.setdefault(key, value)
-        return document
+        details = document.pop("details")
+        return (
+            {**document, **details}
+            if document.keys().isdisjoint(details)
+            else {**document, **details, **document}
+        )
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> Event:

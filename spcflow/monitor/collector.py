@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from spcflow.core.arrays import Bools, Floats, Ints
-from spcflow.core.batch import Clock, format_time
+from spcflow.core.batch import Clock, format_time, format_times
 from spcflow.core.event import Event, EventType, event_id
 from spcflow.monitor.block import Samples, Traced
 from spcflow.monitor.monitor import Monitor
@@ -105,6 +105,9 @@ class Collector:
     def dated(self, time: float) -> str | float | None:
         """A time as events carry it."""
         return format_time(time, self.clock, self.zone)
+
+    def all_dated(self, times: Floats) -> list[str | float | None]:
+        return format_times(times, self.clock, self.zone)
 
     def events_of(self, name: str) -> list[tuple[int, float, Event]]:
         """A monitor's events, each after its index and time, for the caller to add to."""

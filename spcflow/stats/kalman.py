@@ -11,10 +11,9 @@ from spcflow.core.arrays import Floats, State, put_lanes, take_lanes
 from spcflow.core.filter import largest_root
 from spcflow.core.lfilter import recurse
 from spcflow.core.process import Process
+from spcflow.stats.kalman_gaps import SETTLED, next_covariance, run_across_gaps, shifted
 
 # Variances are in units of the innovation's.
-_SETTLED = 1e-10
-"""Once its state's covariance is below this, the Kalman filter is the fixed whitening filter."""
 _DIFFUSE = 1e9
 """The variance of the level of an integrated process that nothing has been seen of."""
 _UNINFORMED = 1e7
@@ -71,13 +70,13 @@ class Forecaster:
         origin = state["origin"][:, None]
         forecast, errors, variance = self._filter(state, x - origin)
         forecast += origin
-        expected, deviation = forecast[:, :-1], np.sqrt(variance) * self.coefficients["sigma"][:, None]
-        if (uninformed := variance > _UNINFORMED).any():
-            expected, deviation = (
-                np.where(uninformed, np.nan, expected),
-                np.where(uninformed, np.nan, deviation),
-            )
-        return state, Forecasts(expected, deviation, errors / deviation, forecast[:, 1:])
+        expected, uninformed = forecast[:, :-1], variance > _UNINFORMED
+        deviation = np.sqrt(variance, out=variance)
+        deviation *= self.coefficients["sigma"][:, None]
+        if uninformed.any():
+            expected, deviation[uninformed] = np.where(uninformed, np.nan, expected), np.nan
+        errors /= deviation
+        return state, Forecasts(expected, deviation, errors, forecast[:, 1:])
 
     def _filter(self, state: State, x: Floats) -> tuple[Floats, Floats, Floats]:
         """Steps all lanes together for as long as that is cheaper than running each on its own."""
@@ -115,20 +114,13 @@ class Forecaster:
         variance: Floats = 1.0 + np.maximum(covariance[:, 0, 0], 0.0)
         # The order of these sums is that of `recurse`, so that `_run` gives the same bits.
         seen = np.where(missing, forecast[:, 0], x)[:, None]
-        ahead = (_shifted(forecast) - self._ar * seen) + self._ma * error
+        ahead = (shifted(forecast) - self._ar * seen) + self._ma * error
         if (unsettled := missing | covariance.any(axis=(1, 2))).any():
-            ar, before, total = self._ar[unsettled], covariance[unsettled], variance[unsettled, None]
+            ar = self._ar[unsettled]
             gain = self._ma[unsettled] - ar
-            moved = _shifted(before) - ar[:, :, None] * before[:, :1, :]
-            weight = (moved[:, :, 0] + gain) / total * ~missing[unsettled, None]
-            moved = moved.transpose(0, 2, 1)
-            after = _shifted(moved) - ar[:, :, None] * moved[:, :1, :]
-            after += (
-                gain[:, :, None] * gain[:, None, :] - weight[:, :, None] * weight[:, None, :] * total[:, None]
+            covariance[unsettled], weight = next_covariance(
+                ar, gain, covariance[unsettled], missing[unsettled]
             )
-            # Rounding leaves an asymmetric part, which the recursion would amplify.
-            after = (after + after.transpose(0, 2, 1)) / 2
-            covariance[unsettled] = after * (np.abs(after).max(axis=(1, 2), keepdims=True) > _SETTLED)
             ahead[unsettled] += (weight - gain) * error[unsettled]
         state["forecast"] = ahead
         return variance
@@ -137,7 +129,16 @@ class Forecaster:
         """A long series of one lane: step by step while unsettled, else by the fixed filter."""
         ar, ma = np.r_[1.0, self._ar[0]], np.r_[1.0, self._ma[0]]
         gaps = np.r_[np.flatnonzero(np.isnan(x)), len(x)]
-        t = self._run_in_pieces(state, x, forecast, errors, variance) if len(gaps) > _MANY_GAPS else 0
+        t = 0
+        if len(gaps) > _MANY_GAPS:
+            decay = math.log(min(max(largest_root(ma), 0.1), 0.999))
+            lead = int(math.log(1e-13) / decay) + 8 * self._ar.shape[1] + 24
+            settling = int(math.log(SETTLED) / decay / 2) + len(ar)
+            if found := run_across_gaps(ar[1:], ma[1:], state, x, settling, 3 * lead):
+                forecast[: len(x)], variance[:] = found
+                np.subtract(x, found[0], out=errors)
+                return
+            t = self._run_in_pieces(state, x, forecast, errors, variance, lead)
         while t < len(x):
             end = t if state["covariance"].any() else int(gaps[np.searchsorted(gaps, t)])
             if end == t:
@@ -151,15 +152,13 @@ class Forecaster:
                 t = end
 
     def _run_in_pieces(
-        self, state: State, x: Floats, forecast: Floats, errors: Floats, variance: Floats
+        self, state: State, x: Floats, forecast: Floats, errors: Floats, variance: Floats, lead: int
     ) -> int:
         """A series with too many gaps to settle, cut into pieces that are stepped together as lanes.
 
         The filter forgets its start, so each piece may begin cold, some way back. Returns how many samples
         were done: up to the first piece that had not caught up with the one before it.
         """
-        memory = math.log(1e-13) / math.log(min(max(largest_root(np.r_[1.0, self._ma[0]]), 0.1), 0.999))
-        lead = int(memory) + 8 * self._ar.shape[1] + 24
         count = len(x) // lead - 1
         if count < 8:
             return 0
@@ -177,7 +176,7 @@ class Forecaster:
         apart = apart / self.coefficients["sigma"] + np.abs(
             warmed["covariance"][1:] - states["covariance"][:-1]
         ).max(axis=(1, 2))
-        good = 1 + int(np.r_[apart <= 10 * _SETTLED, False].argmin())
+        good = 1 + int(np.r_[apart <= 10 * SETTLED, False].argmin())
         done = (good + 1) * lead
         forecast[:done], variance[:done] = (
             np.r_[part[0, :lead], part[:good, lead:].ravel()] for part in results
@@ -224,10 +223,3 @@ def _coefficients(processes: Sequence[Process]) -> State:
         "sigma": sigma,
         "origin": origin,
     }
-
-
-def _shifted(array: Floats) -> Floats:
-    """Each lane's rows moved up by one, with zeros coming in."""
-    moved = np.zeros_like(array)
-    moved[:, :-1] = array[:, 1:]
-    return moved

@@ -28,13 +28,16 @@ def step_in_mean(windows: Floats, signatures: Floats, sides: Floats, oldest: Int
 
     A step leaves its signature `f` in the residuals `e`. Its size is `sum(f e) / sum(f^2)`, and the likeliest
     start maximises `sum(f e)^2 / sum(f^2)` (Vander Wiel 1995, the likelihood-ratio chart). Only steps that
-    could have pushed the chart to its side are considered; a side of 0 allows all.
+    could have pushed the chart to its side are considered; a side of 0 allows all. One signature may serve
+    every window.
     """
     backwards = windows[:, ::-1]
     present = ~np.isnan(backwards)
     match, energy = _convolved(np.where(present, backwards, 0.0), signatures), (signatures**2).cumsum(axis=1)
     if (gappy := ~present.all(axis=1)).any():
-        energy[gappy] = _convolved(present[gappy].astype(float), signatures[gappy] ** 2)
+        energy = np.array(np.broadcast_to(energy, match.shape))
+        own = signatures if len(signatures) == 1 else signatures[gappy]
+        energy[gappy] = _convolved(present[gappy].astype(float), own**2)
     sizes = match / np.maximum(energy, 1e-9)
     possible = present & ((sizes * sides[:, None] >= 0) | (signatures < 0)) & _young(oldest)
     ages = np.where(possible, match * sizes, -1.0).argmax(axis=1)
@@ -125,7 +128,8 @@ class ChangePointEstimator:
         """The likeliest steps' ages and sizes, and the windows of residuals that they were sought in."""
         constants, rows = self._constants, points.rows[at[0]]
         windows = self._window.windows(points.lane[at], points.place[at])
-        ages, sizes = step_in_mean(windows, constants["signature"][rows], sides, oldest)
+        signatures = constants["signature"][points.rows if len(points.rows) == 1 else rows]
+        ages, sizes = step_in_mean(windows, signatures, sides, oldest)
         sizes = sizes * constants["sigma"][rows]
         if spread.any():
             ages[spread], ratios = step_in_spread(windows[spread], sides[spread], oldest[spread])

@@ -92,7 +92,8 @@ class Episodes:
         """The alarms that are real, if those still open end where they have been followed to."""
         alarms = self.alarms
         order = np.lexsort((alarms["start"], alarms["lane"]))
-        if np.diff(alarms["lane"][order]).all():
+        overlaps = alarms["start"][order[1:]] <= alarms["place"][order[:-1]]
+        if not (overlaps & (np.diff(alarms["lane"][order]) == 0)).any() and (alarms["parent"] < 0).all():
             return order
         chain: list[int] = []
         lane = covered = -1

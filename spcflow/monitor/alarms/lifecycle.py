@@ -80,10 +80,7 @@ class ChartAlarms:
         self._date_after_the_last(points, alarms)
         self._report(points, alarms, estimator, collector)
         self._keep(points, episodes)
-        edges = np.zeros((points.shape[0], points.shape[1] + 1), dtype=np.int8)
-        edges[alarms["lane"], np.maximum(alarms["start"], 0)] = 1
-        np.subtract.at(edges, (alarms["lane"], alarms["place"] + (alarms["ending"] == 0)), 1)
-        return np.asarray(edges[:, :-1].cumsum(axis=1, dtype=np.int8) > 0)
+        return _in_alarm(alarms, points.shape)
 
     def _standing(self, points: ScoredPoints, lanes: Ints, estimator: ChangePointEstimator) -> State:
         rows = points.rows[lanes]
@@ -141,8 +138,9 @@ class ChartAlarms:
             return []
         samples = points.index[at], points.time[at], points.value[at]
         columns = [column.tolist() for column in (rows, *samples, rounded(points.score[at]))]
+        columns += [alarm_places(*samples), collector.all_dated(samples[1])]
         events, previous = [], -1
-        for row, index, time, value, score, place in zip(*columns, alarm_places(*samples), strict=True):
+        for row, index, time, value, score, place, dated in zip(*columns, strict=True):
             if row != previous:
                 monitor, previous = self._monitors[row], row
                 assert monitor.plan is not None
@@ -150,9 +148,7 @@ class ChartAlarms:
                 chart, limit = monitor.plan.chart.name, monitor.plan.limit
                 stem, reported = alarm_stem(name, kind, chart), collector.events_of(name)
                 labels = labels | {"unit": monitor.unit}
-            event = Event(
-                digest(stem + place), kind, name, index, collector.dated(time), value, chart, score, limit
-            )
+            event = Event(digest(stem + place), kind, name, index, dated, value, chart, score, limit)
             event.severity, event.details = severity, labels
             events.append(event)
             reported.append((index, time, event))
@@ -175,18 +171,14 @@ class ChartAlarms:
             *(alarms[key] for key in ("up", "since", "of_spread", "supersedes")),
             rounded(moved - usual),
             rounded(usual, 9),
-            estimator.times_of(points, at, alarms["since"]),
             points.reason[at],
         )
-        for event, (up, since, of_spread, supersedes, size, level, time, reason) in zip(
-            events, zip(*(column.tolist() for column in columns), strict=True), strict=True
+        times = collector.all_dated(estimator.times_of(points, at, alarms["since"]))
+        for event, began, up, since, of_spread, supersedes, size, level, reason in zip(
+            events, times, *(column.tolist() for column in columns), strict=True
         ):
-            event.direction, event.since, event.size = (
-                "up" if up else "down",
-                since,
-                None if math.isnan(size) else size,
-            )
-            began = collector.dated(time)
+            event.direction, event.since = "up" if up else "down", since
+            event.size = None if math.isnan(size) else size
             event.details = details = {**event.details, "usual": level, "began": began}
             event.message = wording.raised(event, level, details["unit"], began, of_spread)
             if supersedes:
@@ -225,6 +217,14 @@ class ChartAlarms:
         state["alarm_recent"][rows[:, None], (alarms["points"][:, None] - back) % RECENT] = levels.clip(
             -1e30, 1e30
         )
+
+
+def _in_alarm(alarms: State, shape: tuple[int, int]) -> Bools:
+    """The points at which these alarms stand. They come by lane and then by place."""
+    starts, ends = np.maximum(alarms["start"], 0), alarms["place"] + (alarms["ending"] == 0)
+    edges = np.column_stack([starts, ends]) + shape[1] * alarms["lane"][:, None]
+    lengths = np.diff(edges.ravel(), prepend=0, append=shape[0] * shape[1])
+    return np.repeat(np.arange(len(lengths)) % 2 == 1, lengths).reshape(shape)
 
 
 def present_change(state: StateTable, row: int, scale: float, error: float) -> tuple[float, bool]:

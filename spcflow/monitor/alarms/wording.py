@@ -4,13 +4,17 @@ import math
 
 from spcflow.core.event import Event
 
+_FORMS = [(10.0**digits, f".{digits}g") for digits in (*range(12), 12, 12, 12, 12)]
+"""By the digits needed, of which at most 12 are shown: the least number shown whole, and the format."""
+
 
 def amount(value: float, unit: str, change: float | None = None) -> str:
     """A number with its unit, in enough digits to show a change of that size."""
     digits = 3
     if change and value and 1 < (ratio := abs(value / change)) < 1e12:
-        digits = min(2 + math.ceil(math.log10(ratio) + 0.5), 12)
-    text = f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+        digits = 2 + math.ceil(math.log10(ratio) + 0.5)
+    whole_from, form = _FORMS[digits]
+    text = format(value, ".0f" if whole_from <= abs(value) < 1e12 else form)
     return f"{text} {unit}" if unit else text
 
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from spcflow.core.arrays import Bools, Floats, Ints
+from spcflow.core.arrays import EDGE, Bools, Floats, Ints, has_only_short_gaps
 from spcflow.core.options import describe_duration
 from spcflow.monitor.alarms.stale import LONG_RUN, StaleEvents
 from spcflow.monitor.block import Block, carried
@@ -105,6 +105,14 @@ class Staleness:
         if self._after is None and not (was_stale.any() or state["dead_rows"][rows].any()) and alive.all():
             state.put(rows, {"alive_time": block.time[:, -1], "alive_index": index[:, -1]})
             state["alive_count"][rows] += block.shape[1]
+            return
+        if self._after is None and rulings is None and not self._spec.every and has_only_short_gaps(alive):
+            # Only the ends can belong to a long run.
+            self.observe(block.between(0, EDGE), None, index[:, :EDGE], collector)
+            state["alive_count"][rows] += np.count_nonzero(alive[:, EDGE:-EDGE], axis=1)
+            self.observe(
+                block.between(block.shape[1] - EDGE, block.shape[1]), None, index[:, -EDGE:], collector
+            )
             return
         last_time = carried(block.time, alive, state["alive_time"][rows])
         last_index = carried(index, alive, state["alive_index"][rows])

@@ -312,7 +312,7 @@ class ChartBank:
     def _statistic(self, points: ScoredPoints) -> Floats:
         """The score with its direction. That of a one-sided chart may be negative on the other side."""
         if self._sides == "both":
-            return np.where(points.side < 0, -points.score, points.score)
+            return points.score * (1 - 2 * (points.side < 0).view(np.int8))
         return points.score if self._sides == "upper" else -points.score
 
     def _score_in_halves(

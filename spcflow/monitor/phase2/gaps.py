@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from spcflow.core.arrays import Bools, Ints
+from spcflow.core.arrays import EDGE, Bools, Floats, Ints, has_only_short_gaps
 from spcflow.design.plan import Plan
 from spcflow.monitor.block import Readings, Traced, carried
 from spcflow.monitor.collector import Collector
@@ -34,6 +34,37 @@ def readings(
 
     The readings in a short gap stay, as missing ones. `monitors` goes by the table's rows.
     """
+    if not _is_uneventful(block, constants, max_gap):
+        afresh, keep = _follow(block, table, constants, max_gap, monitors, collector)
+        return Readings(**vars(block), afresh=afresh).select(keep)
+    afresh, keep = np.zeros(block.shape, bool), np.ones(block.shape, bool)
+    head, tail = block.between(0, EDGE), block.between(block.shape[1] - EDGE, block.shape[1])
+    afresh[:, :EDGE], keep[:, :EDGE] = _follow(head, table, constants, max_gap, monitors, collector)
+    _note_seen(tail, table)
+    return Readings(**vars(block), afresh=afresh).select(keep)
+
+
+def _is_uneventful(block: Traced, constants: StateTable, max_gap: int) -> bool:
+    """Whether a long block has no break, and new values too often for a long gap or a frozen run."""
+    if block.shape[1] <= 2 * EDGE or max_gap < EDGE or (constants["hold"][block.rows] > 1).any():
+        return False
+    if block.broken.any() or (block.paused is not None and block.paused.any()):
+        return False
+    if (block.index[:, -1] - block.index[:, 0] >= block.shape[1]).any():
+        return False
+    before, after = block.value[:, :-1], block.value[:, 1:]
+    if not has_only_short_gaps((before < after) | (before > after)):
+        return False
+    longest = (max_gap + 1) * constants["interval"][block.rows] / EDGE
+    return bool(
+        np.isinf(longest).all()
+        or np.isnan(block.time).all()
+        or (np.diff(block.time).max(axis=1) <= longest).all()
+    )
+
+
+def _note_seen(block: Traced, table: StateTable) -> tuple[Bools, Ints, Floats, Ints]:
+    """Which samples are seen; and, `carried`, the latest one's index and time, and the last change."""
     rows, index, value = block.rows, block.index, block.value
     seen = ~np.isnan(value) & ~block.paused if block.paused is not None else ~np.isnan(value)
     seen_index = carried(index, seen, table["seen_index"][rows])
@@ -47,6 +78,20 @@ def readings(
         "changed_at": changed_at,
     }
     table.put(rows, {key: column[:, -1] for key, column in last.items()})
+    return seen, seen_index, seen_time, changed_at
+
+
+def _follow(
+    block: Traced,
+    table: StateTable,
+    constants: StateTable,
+    max_gap: int,
+    monitors: Sequence[Monitor],
+    collector: Collector,
+) -> tuple[Bools, Bools]:
+    """Where the forecaster starts afresh, and which samples it gets."""
+    rows, index = block.rows, block.index
+    seen, seen_index, seen_time, changed_at = _note_seen(block, table)
     if (freezes_after := constants["freezes_after"][rows, None]).any():
         check_frozen(block, seen_index - changed_at + 1, freezes_after, monitors, collector)
 
@@ -57,7 +102,7 @@ def readings(
     keep = seen | ~lost
     if (hold > 1).any():
         keep &= lost | ((index - changed_at[:, 1:]) % hold == 0)
-    return Readings(**vars(block), afresh=lost & (seen_index[:, :-1] > 0)).select(keep)
+    return lost & (seen_index[:, :-1] > 0), keep
 
 
 def _after_break(block: Traced, table: StateTable, seen_index: Ints) -> Bools:

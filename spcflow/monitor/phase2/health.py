@@ -34,7 +34,7 @@ def check_frozen(
 ) -> None:
     """`stood[lanes, time + 1]` is for how many samples the value had stood, before the block and in it."""
     frozen = (stood >= limit) & (limit > 0)
-    for lane, place in zip(*np.nonzero(frozen[:, 1:] != frozen[:, :-1]), strict=True):
+    for lane, place in zip(*np.nonzero(frozen[:, 1:] != frozen[:, :-1]), strict=True) if frozen.any() else ():
         monitor = monitors[block.rows[lane]]
         if frozen[lane, place + 1]:
             index, time, value = block.at(lane, place)
@@ -72,6 +72,9 @@ def check_fit(
         )
     rows, misfits, warned = block.rows[lanes], table["misfits"], table["misfit_warned"]
     troubled = np.isin(rows, rows[unfit | (misfits[rows] > 0)])
+    # Misfits are forgotten within so many windows that fit, so the others need no look.
+    recent = unfit | (np.diff(lanes, prepend=-1) != 0)
+    troubled &= np.convolve(recent, np.ones(_MISFIT_WINDOWS + 1))[: len(rows)] > 0
     for at, row in zip(np.flatnonzero(troubled).tolist(), rows[troubled].tolist(), strict=True):
         if not unfit[at] and not misfits[row]:
             continue
@@ -91,11 +94,11 @@ def check_fit(
 
 def _statistics(windows: Floats) -> tuple[Floats, Floats]:
     """Each window's standard deviation and lag-1 autocorrelation, which a shift or a spike hardly moves."""
-    present = ~np.isnan(windows)
-    counts = present.sum(axis=1)
-    if not present.all():
-        windows = np.where(present, windows, 0.0)
-    centred = (windows - (windows.sum(axis=1) / np.maximum(counts, 1))[:, None]).clip(-4, 4) * present
+    gaps = np.flatnonzero(np.isnan(windows))
+    counts = WINDOW - np.bincount(gaps // WINDOW, minlength=len(windows))
+    windows.put(gaps, 0.0)
+    centred = windows - (windows.sum(axis=1) / np.maximum(counts, 1))[:, None]
+    centred.clip(-4, 4, out=centred).put(gaps, 0.0)
     squares = np.einsum("ij,ij->i", centred, centred)
     correlations = np.einsum("ij,ij->i", centred[:, 1:], centred[:, :-1]) / np.maximum(squares, 1e-12)
     enough = counts >= WINDOW // 2

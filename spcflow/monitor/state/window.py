@@ -25,7 +25,7 @@ class ResidualWindow:
     def __init__(self, table: StateTable, rows: Ints, residuals: Floats, times: Floats) -> None:
         self._table, self._rows, self._times = table, rows, times
         # Kept at the ring's precision, so that a window is the same whichever side of a batch it lies on.
-        self._residuals = residuals.clip(-1e15, 1e15).astype(np.float32)
+        self._residuals: np.ndarray = residuals.clip(-1e15, 1e15, out=np.empty(residuals.shape, np.float32))
         self._count, self._time = table["window_count"][rows], table["window_time"][rows]
 
     @cached_property
