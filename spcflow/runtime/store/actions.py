@@ -5,25 +5,22 @@ A running daemon notices within a second; a stopped one, when it starts. A fault
 """
 
 import json
-import math
 import time
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from spcflow.core.baseline import Baseline
 from spcflow.core.errors import InputError
 from spcflow.core.event import AlarmVerdict
 from spcflow.monitor.state.codec import pack_baseline
 from spcflow.runtime.store import causes, incidents, outbox
 from spcflow.runtime.store.database import audit, storable
-from spcflow.runtime.store.reader import Document, History, StoreReader, stamp
+from spcflow.runtime.store.reader import Document, StoreReader, stamp
+from spcflow.runtime.store.recorded import SHORTEST_BASELINE, recorded_baseline
 from spcflow.runtime.store.writer import ACCEPTANCE, VERDICT, declined_types
 from spcflow.spec.baseline import Span
 
 LONGEST_NOTE = 2000
 LONGEST_SHELF = 366 * 86400
-SHORTEST_BASELINE, LONGEST_BASELINE = 20, 10**9
+LONGEST_BASELINE = 10**9
 
 _ACKNOWLEDGE = (
     "UPDATE alarms SET acknowledged = ?, user = ?, note = ? "
@@ -126,7 +123,7 @@ class Actions:
         if first is not None and first > LONGEST_BASELINE:
             raise InputError(f"a baseline holds at most {LONGEST_BASELINE:,} samples")
         names = self._reader.find(monitors)
-        chosen = [self._baseline(name, span) if span else None for name in names]
+        chosen = [recorded_baseline(self._reader, name, span) if span else None for name in names]
         with self._database.writing() as sql:
             for name, baseline in zip(names, chosen, strict=True):
                 order = (name, first, baseline and pack_baseline(baseline))
@@ -160,14 +157,6 @@ class Actions:
                     outbox.retry(sql, seq, name, declined)
                 audit(sql, action, monitor, self._user, sink=name, event=event)
         return len(letters)
-
-    def _baseline(self, name: str, span: Span) -> Baseline:
-        if others := self._reader.entry(name).get("other_fields"):
-            raise InputError(
-                f"a baseline of '{name}' needs the field '{others[0]}', of which no history is kept",
-                cure="Fit it to the next samples instead.",
-            )
-        return _spaced(name, self._reader.history(name, span))
 
     def _acceptable(self, target: str) -> list[Document]:
         if alarms := self._reader.alarms(ids=[target]):
@@ -222,23 +211,3 @@ class Actions:
 def _check(note: str) -> None:
     if len(note) > LONGEST_NOTE:
         raise InputError(f"a note holds at most {LONGEST_NOTE:,} characters")
-
-
-def _spaced(name: str, history: History) -> Baseline:
-    """The samples since the monitor last counted from 1, with any that were paused or not kept as missing."""
-    last = history.last_count()
-    index, found = history.index[last], history.unpaused()[last]
-    if (count := int(np.isfinite(found).sum())) < SHORTEST_BASELINE:
-        raise InputError(
-            f"'{name}' has {count} values on record in that span, and a baseline needs {SHORTEST_BASELINE}",
-            cure="Choose a longer or a more recent span.",
-        )
-    if np.nanmin(found) == np.nanmax(found):
-        raise InputError(
-            f"'{name}' reads {np.nanmin(found):g} all through that span, so nothing can be fitted to it",
-            cure="Choose a span in which its sensor worked.",
-        )
-    values, times = np.full((2, index[-1] - index[0] + 1), math.nan)
-    values[index - index[0]], times[index - index[0]] = found, history.time[last]
-    dated = history.clock != "counter" and np.isfinite(times).any()
-    return Baseline(values, times if dated else None, int(index[0]))
