@@ -1,5 +1,6 @@
 """The textbook pairs of a chart of the level with a chart of the spread: I-MR, X-bar and R, X-bar and S."""
 
+import math
 from abc import abstractmethod
 from typing import Any, ClassVar, Self
 
@@ -13,25 +14,48 @@ from spcflow.charts.subgroup.shewhart import RangeChart, StdevChart, Xbar, usual
 from spcflow.core.arrays import Floats, Ints
 from spcflow.core.baseline import Baseline
 from spcflow.core.chart import Chart, Limits, PartDesigner, Scorer
+from spcflow.core.engine import Start
 from spcflow.core.errors import DesignError
 from spcflow.core.model import Model
 from spcflow.core.points import Input, Sides
 from spcflow.core.process import Setting
+from spcflow.core.shift import Shift
+from spcflow.core.structure import Pointwise, variance_ratio
 
 
-class PairScorer(CombinedScorer):
+class PairScorer(CombinedScorer, Pointwise):
     """A point past the level's limit is a change of level, though a jump makes the spread large too."""
 
-    def __init__(self, level: MemberChart, spread: MemberChart, setting: Setting, limit: float | None) -> None:
+    def __init__(
+        self, level: MemberChart, spread: MemberChart, setting: Setting, limit: float | None
+    ) -> None:
         super().__init__([level, spread], setting)
         self._limit = limit or np.inf
         self.sharing_key = self.sharing_key and (self.sharing_key, limit)
+        self._spread = spread.scorer if isinstance(spread.scorer, Pointwise) else None
+        # The mean of independent normal samples is independent of their spread, so the chances multiply.
+        if self._spread and setting.process.independent and not level.scorer.restarts:
+            self.structure = self
 
     def leading(self, shares: Floats) -> Ints:
         return np.where(shares[0] > self._limit, 0, super().leading(shares))
 
     def limits(self, limit: float) -> Limits | None:
         return self.members[0].scorer.limits(limit)
+
+    def covers(self, shift: Shift | None, start: Start) -> bool:
+        return self._spread is not None and self._spread.covers(shift, start)
+
+    def chances(self, limit: float, shift: Shift | None, length: int) -> Floats:
+        from scipy.special import ndtr
+
+        assert self._spread is not None
+        process, size = self.setting.process, self.setting.sampling.subgroup or 1
+        mean = shift.path(process, 1)[0] / process.deviation * math.sqrt(size) if shift else 0.0
+        scale = math.sqrt(variance_ratio(shift) or 1.0)
+        of_level = ndtr((mean - limit) / scale) + ndtr((-mean - limit) / scale)
+        of_spread = self._spread.chances(limit * self.members[1].limit, shift, length)
+        return np.asarray(of_level + (1 - of_level) * of_spread)
 
 
 class Pair(Chart):

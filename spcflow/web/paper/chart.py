@@ -1,5 +1,6 @@
 """Draws the description of a control chart with matplotlib. `static/control-chart.js` is its twin."""
 
+import math
 import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -102,8 +103,10 @@ def draw_chart(figure: Figure, box: Box, chart: Document, zone: str, legend: boo
         _contributions(bars.axes(figure), chart["contributions"])
     labels = (label["text"] for panel in panels for label in panel["labels"] if label["kind"] == "margin")
     names = {mark["name"] for panel in panels for mark in panel["marks"]}
-    columns = max(int(box.width / (0.6 + 0.062 * max(map(len, names), default=0))), 1)
-    above = 0.05 + 0.16 * bool(chart["headings"]) + 0.17 * legend * (1 + len(names) // columns)
+    names |= {"Forecast band" for panel in panels if panel["band"]}
+    widths = [0.5 + 0.062 * len(name) for name in names]
+    columns = max(len(names) if sum(widths) < box.width - 1 else int(box.width / max(widths)), 1)
+    above = 0.05 + 0.16 * bool(chart["headings"]) + 0.17 * legend * math.ceil(len(names) / columns)
     left, right, gap = 0.75, 0.1 + 0.072 * max(map(len, labels), default=0), 0.15
     share = (box.height - above - 0.55 - gap * (len(panels) - 1)) / sum(panel["height"] for panel in panels)
     top = box.top + above
@@ -120,7 +123,7 @@ def draw_chart(figure: Figure, box: Box, chart: Document, zone: str, legend: boo
         name: handle
         for axes in every
         for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
-        if name in names or name == "Forecast band"
+        if name in names
     }
     if legend and found:
         width, height = figure.get_size_inches()

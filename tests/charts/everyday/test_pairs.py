@@ -6,7 +6,7 @@ import pytest
 from spcflow import monitor_array
 from spcflow.core.errors import SpcflowError
 from spcflow.spec.loader import monitor_spec
-from tests.charts.everyday.cases import IID, IMA, design, first_signals, simulation
+from tests.charts.everyday.cases import IID, IMA, design, first_signals, problem, run_length, simulation
 
 QUICK = {"engine": simulation(0.03)}
 
@@ -29,6 +29,14 @@ def test_a_designed_pair_shares_its_false_alarms_equally():
     assert xbar.limits(at_level).upper == pytest.approx(2.806 / 5**0.5, rel=0.01)
     assert ranges.limits(at_spread).upper == pytest.approx(4.885, rel=0.01)
     assert first_signals(plan, 2000).mean() == pytest.approx(100, rel=0.1)
+
+
+@pytest.mark.parametrize("shift", [None, {"size": 0.7}, {"type": "variance", "size": 2}])
+@pytest.mark.parametrize("name", ["xbar_r", "xbar_s"])
+def test_the_exact_run_lengths_of_a_pair_agree_with_simulation(name, shift):
+    case = problem({"type": name, "spread_factor": 1.1}, shift=shift, subgroup=8)
+    simulated = run_length(simulation(0.02), case, 2.3)
+    assert run_length("geometric", case, 2.3).arl == pytest.approx(simulated.arl, abs=4 * simulated.error)
 
 
 def test_a_jump_is_told_as_a_change_of_level_and_a_swing_as_one_of_spread():
