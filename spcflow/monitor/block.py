@@ -97,7 +97,14 @@ class Block:
         """The chosen samples, as a block for each number of them that a lane has."""
         if keep.all():
             return iter([self])
-        return self.mapped(self.rows, lambda column: column[keep]).unflatten(keep.sum(axis=1))
+        places = np.flatnonzero(keep)
+
+        def chosen(column: NDArray[Any]) -> NDArray[Any]:
+            if not any(column.strides):
+                return np.broadcast_to(column[0, 0], (len(places), *column.shape[2:]))
+            return column.reshape(keep.size, *column.shape[2:]).take(places, axis=0)
+
+        return self.mapped(self.rows, chosen).unflatten(np.count_nonzero(keep, axis=1))
 
     def unflatten(self, counts: Ints) -> Iterator[Self]:
         """Blocks from flat columns that hold `counts[0]` samples of the first lane, then the next lane's."""
