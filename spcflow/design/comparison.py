@@ -14,13 +14,18 @@ from spcflow.core.points import Sides
 from spcflow.design.calibration import Assessment, assess, set_parameters
 from spcflow.design.criteria import DesignCriteria
 from spcflow.design.tune.objective import first_draft
-from spcflow.design.tune.tuning import first_loss
+from spcflow.design.tune.tuning import FirstGuess, first_guess
 from spcflow.registry import Registry
 
 RANKING_PRECISION = 0.012
 CLOSE_PRECISION = 0.007
 OUT_OF_REACH = 0.3
 """More than tuning gains, in the loss, on the best of a chart's several starts."""
+FIRST_HEAT, SECOND_HEAT = 0.0625, 0.02
+"""The precisions at which simulated charts race."""
+SEMIFINALISTS, FINALISTS = 4, 2
+CLOSE_BEHIND = 0.06
+"""By how much a simulated chart may trail another after the second heat, and still be tuned."""
 NEAR_TIE = 0.003
 """What a chart must gain, as a share of the ARL, for each further number that defines it."""
 
@@ -78,41 +83,114 @@ def compare(
 ) -> Comparison:
     """Tuning, ranking and the chosen chart's figures each have random numbers of their own.
 
-    With `winner_only`, a chart whose first guesses are far behind the leader is not tuned or ranked.
+    The chosen chart is the winner of a race, in which most are never tuned. Without `winner_only`, the rest
+    are then tuned and ranked too.
     """
-    left_out: dict[str, str] = {}
+    contest = _Contest(criteria, baseline, progress)
+    charts: list[Chart] = []
+    for name, kind in registry.installed(Chart).items():
+        with contest.trying(name):
+            charts += _variants(kind, criteria, baseline, sides)
+    raced = contest.race(charts)
+    others = [] if winner_only and raced else contest.enter(contest.untried(charts))
+    if not raced:
+        raced, others = others, []
+    if not raced:
+        reasons = "; ".join(dict.fromkeys(contest.left_out.values()))
+        raise DesignError(f"no installed chart suits this monitor: {reasons}")
+    raced = _with_close_calls_settled(raced, criteria)
+    best = min(raced, key=lambda entry: entry.penalised_loss)
+    chosen = _reassessed(best, criteria)
+    entries = [chosen, *(entry for entry in raced if entry is not best), *others]
+    named = {entry.assessment.chart.name for entry in entries}
+    left_out = {name: why for name, why in contest.left_out.items() if name not in named}
+    return Comparison(tuple(sorted(entries, key=lambda entry: entry.loss)), chosen, left_out)
+
+
+class _Contest:
+    """Tunes charts, and notes why any cannot be."""
+
+    def __init__(
+        self, criteria: DesignCriteria, baseline: Baseline | None, progress: Callable[[str], None] | None
+    ) -> None:
+        self._criteria, self._baseline, self._progress = criteria, baseline, progress
+        self._tried: list[Chart] = []
+        self.left_out: dict[str, str] = {}
 
     @contextmanager
-    def trying(name: str) -> Iterator[None]:
-        if progress:
-            progress(name)
+    def trying(self, name: str) -> Iterator[None]:
+        if self._progress:
+            self._progress(name)
         try:
             yield
         except InputError as error:
-            left_out[name] = error.fault.message
+            self.left_out[name] = error.fault.message
         except Exception as error:
             # One faulty plugin must not cost the user the whole comparison.
-            left_out[name] = f"it failed with {type(error).__name__}: {error}"
+            self.left_out[name] = f"it failed with {type(error).__name__}: {error}"
 
-    candidates: list[tuple[float, Chart]] = []
-    for name, kind in registry.installed(Chart).items():
-        with trying(name):
-            for chart in _variants(kind, criteria, baseline, sides):
-                candidates.append((first_loss(chart, criteria) if winner_only else -math.inf, chart))
-    entries: list[RankedChart] = []
-    for guess, chart in sorted(candidates, key=lambda pair: pair[0]):
-        with trying(chart.name):
-            if all(guess < entry.loss + OUT_OF_REACH for entry in entries):
-                entries.append(_entry(chart, criteria, baseline))
-    if not entries:
-        reasons = "; ".join(dict.fromkeys(left_out.values()))
-        raise DesignError(f"no installed chart suits this monitor: {reasons}")
-    entries = _with_close_calls_settled(entries, criteria)
-    best = min(entries, key=lambda entry: entry.penalised_loss)
-    chosen = _reassessed(best, criteria)
-    ranked = sorted((chosen if entry is best else entry for entry in entries), key=lambda entry: entry.loss)
-    named = {entry.assessment.chart.name for entry in entries}
-    return Comparison(tuple(ranked), chosen, {n: why for n, why in left_out.items() if n not in named})
+    def untried(self, charts: list[Chart]) -> list[Chart]:
+        return [chart for chart in charts if chart not in self._tried]
+
+    def enter(self, charts: list[Chart]) -> list[RankedChart]:
+        entries = []
+        for chart in charts:
+            self._tried.append(chart)
+            with self.trying(chart.name):
+                entries.append(_entry(chart, self._criteria, self._baseline))
+        return entries
+
+    def race(self, charts: list[Chart]) -> list[RankedChart]:
+        """The charts that may win, tuned. The simulated ones thin out in heats of rising precision."""
+        guesses = self._first_heat(charts)
+        general = [pair for pair in guesses if _is_general(pair[0], self._criteria)]
+        guesses = [pair for pair in guesses if pair not in general]
+        simulated = [pair for pair in guesses if pair[1].is_simulated][:SEMIFINALISTS]
+        entries: list[RankedChart] = []
+
+        def is_in_reach(guess: FirstGuess) -> bool:
+            losses = [*(entry.loss for entry in entries), *(other.loss for _, other in simulated)]
+            return all(guess.loss < loss + OUT_OF_REACH for loss in losses)
+
+        for chart, guess in guesses:
+            if not guess.is_simulated and is_in_reach(guess):
+                entries += self.enter([chart])
+        bar = min((entry.penalised_loss for entry in entries), default=math.inf)
+        finalists = self.enter(self._second_heat([pair for pair in simulated if is_in_reach(pair[1])], bar))
+        entries += finalists
+        # A general filter takes longest, and gains only where some simulated chart beats the exact ones.
+        if any(entry.penalised_loss < bar for entry in finalists):
+            entries += self.enter([chart for chart, guess in general if is_in_reach(guess)])
+        return entries
+
+    def _first_heat(self, charts: list[Chart]) -> list[tuple[Chart, FirstGuess]]:
+        """Each chart with its first guess, best first."""
+        criteria, guesses = self._criteria, []
+        # Charts of observations have larger grids, which cost far more than a rough simulation.
+        simulating = criteria.using(solver) if (solver := criteria.solver.simulated()).engines else criteria
+        for chart in charts:
+            with self.trying(chart.name):
+                draft = first_draft(chart, criteria.setting)
+                # A window that starts full has a head start on charts at rest.
+                if not draft.lead_in or criteria.start == "steady":
+                    rough = simulating if draft.input == "observations" else criteria
+                    guesses.append((chart, first_guess(chart, rough, FIRST_HEAT)))
+        return sorted(guesses, key=lambda pair: pair[1].loss)
+
+    def _second_heat(self, runners: list[tuple[Chart, FirstGuess]], bar: float) -> list[Chart]:
+        """The best few, if their guesses have a penalised loss under the bar."""
+        criteria, results = self._criteria, []
+        rough = criteria.using(criteria.solver.simulated().fresh().rough(SECOND_HEAT))
+        for chart, guess in runners:
+            with self.trying(chart.name):
+                results.append((RankedChart.of(assess(guess.chart, rough), criteria).penalised_loss, chart))
+        results.sort(key=lambda pair: pair[0])
+        return [chart for loss, chart in results[:FINALISTS] if loss < min(bar, results[0][0] + CLOSE_BEHIND)]
+
+
+def _is_general(chart: Chart, criteria: DesignCriteria) -> bool:
+    search = chart.search(criteria.setting, criteria.shifts)
+    return search is not None and search.from_filter is not None
 
 
 def _variants(

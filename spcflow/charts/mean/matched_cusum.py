@@ -22,7 +22,7 @@ CERTAIN = 100.0
 HUGE = 1e12
 NEVER = -(2.0**100)
 """The log-likelihood ratio of a change time before the start."""
-CACHED = 32_768
+CACHED = 131_072
 """Numbers in an array that stays in the processor's cache."""
 
 
@@ -61,7 +61,7 @@ class MatchedScorer(CumulativeScorer):
                 spare[0] += np.maximum(ratios[-1], 0.0)
             spare[1:] += ratios[:-1]
             ratios, spare = spare, ratios
-            best[...] = ratios.max(axis=0)
+            best[...] = np.maximum.reduce(ratios)
             if limits is not None:
                 ratios[:, :, np.maximum(best[0], best[-1]) > limits] = NEVER
         return ratios.reshape(memory.shape).astype(float)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -62,19 +63,30 @@ def best_point(search: Search[Chart], criteria: DesignCriteria, limit: float | N
     return found[0]
 
 
-def first_loss(chart: Chart, criteria: DesignCriteria) -> float:
-    """The rough loss at the best of the chart's starts; minus infinity if they say little of its best."""
+@dataclass(frozen=True, eq=False)
+class FirstGuess:
+    """A chart at the best of its starts."""
+
+    chart: Chart
+    loss: float
+    """Minus infinity if the starts say little of the chart's best."""
+    is_simulated: bool
+
+
+def first_guess(chart: Chart, criteria: DesignCriteria, precision: float) -> FirstGuess:
     search = chart.search(criteria.setting, criteria.shifts) or Search([], [[]], lambda _: chart)
     if search.bounds and len(search.starts) == 1:
-        return -math.inf
-    objective, _ = _screened(search, criteria, chart.limit)
-    return objective(objective.best)
+        return FirstGuess(chart, -math.inf, is_simulated=False)
+    objective, exact = _screened(search, criteria, chart.limit, precision)
+    return FirstGuess(search.build(objective.best), objective(objective.best), not exact)
 
 
-def _screened(search: Search[Chart], criteria: DesignCriteria, limit: float | None) -> tuple[Objective, bool]:
+def _screened(
+    search: Search[Chart], criteria: DesignCriteria, limit: float | None, precision: float = SEARCH_PRECISION
+) -> tuple[Objective, bool]:
     """The objective with every start tried, and whether it is exact."""
     # Exact and simulated losses are never mixed: a lucky simulation would win.
-    rough = criteria.solver.rough(SEARCH_PRECISION)
+    rough = criteria.solver.rough(precision)
     for exact in (True, False):
         objective = Objective(search, criteria.using(rough.exact() if exact else rough), limit)
         if min(map(objective, search.starts)) < UNUSABLE:

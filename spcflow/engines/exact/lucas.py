@@ -92,6 +92,7 @@ class _Chains:
         cells = min(cells, MOST_CELLS)
         self._signs, self._tails, self._width = _SIGNS[chart.sides], tails, limit / (cells - 0.5)
         self._jump = 2 * math.sqrt(chart.k * limit) if isinstance(chart, CusumWithJumps) else math.inf
+        self._stays_at_zero = self._jump <= chart.k
         self._edges = (np.arange(-cells, cells) + 0.5) * self._width + chart.k
         """The residuals that take a sum to the top of the cell that lies so many cells on."""
         self._shares = np.eye(1, cells).repeat(len(self._signs), axis=0)
@@ -109,7 +110,7 @@ class _Chains:
             hazard = min(by_sum + sum(move.jump for move in moves), 1.0)
             steady = t > input_mean.settled and abs(by_sum - before) <= 1e-5 * by_sum
             # The first few residuals cannot take a sum to the limit, so no signal is no sign of calm.
-            calm = calm + (1.0 if by_sum else 0.003) if steady else 0
+            calm = calm + (1.0 if by_sum or self._stays_at_zero else 0.003) if steady else 0
             if calm > 2 or survival[-1] * (1 - hazard) < 1e-9:
                 return GeometricTail(np.array(survival), hazard)
             survival.append(survival[-1] * (1 - hazard))

@@ -10,7 +10,7 @@ from spcflow.core.errors import DesignError
 from spcflow.stats.noise import Noise, SeededNoise
 from spcflow.stats.sampler import sampler_of
 
-CHUNK = 2**17
+CHUNK = 2**18
 """Samples in one update: few enough to stay in cache, and enough to hide Python's overhead."""
 LONGEST_MEMORY = 4096
 

@@ -9,10 +9,21 @@ from spcflow.core.errors import DesignError
 from spcflow.core.run_length import GeometricTail
 from spcflow.engines.simulation.rare import SMALLEST, SubsetLevels, Window
 from spcflow.engines.simulation.records import Records, RecordTracker, clear_of_ties
-from spcflow.engines.simulation.study import FEWEST_RUNS, MOST_RUNS, PILOT, Study, hazard_of, too_rare
+from spcflow.engines.simulation.study import (
+    FEWEST_RUNS,
+    MOST_RUNS,
+    PILOT,
+    Study,
+    hazard_of,
+    late_signals,
+    too_rare,
+)
 
 RARE_ARL = 2e4
 FEWEST_SIGNALS = 1000
+CUT_OFF = 0.03
+"""The share of runs that are not waited for. They would take most of the steps, and by then their chance of a
+signal is constant."""
 
 
 def calibrate(study: Study, target: Target) -> tuple[float, GeometricTail | None]:
@@ -41,16 +52,26 @@ def _usable(limit: float) -> float:
     return limit
 
 
-def _pilot(study: Study, arl: float, runs: int, settled_at: float) -> Records:
-    """Records for every limit up to that of `arl`, which is not known beforehand.
+def _pilot(study: Study, arl: float, runs: int, settled_at: float) -> tuple[Records, int]:
+    """Records for every limit up to that of `arl`, which is not known beforehand; and their horizon.
 
     Runs that are cut off understate the ARL, so the limit that they give is a safe ceiling.
     """
     track = RecordTracker(study.lanes(0, runs, settled_at), -math.inf)
     ceiling, until = math.inf, math.ceil(1.2 * arl)
-    while track.run(ceiling, until) and until < 100 * arl:
+    while track.run(ceiling, until) and track.running > CUT_OFF and until < 100 * arl:
         ceiling, until = track.records().least_limit(arl), math.ceil(1.25 * until)
-    return track.records()
+    return track.records(), track.done
+
+
+def _least_limit(records: Records, horizon: int, arl: float) -> float:
+    """With the runs that were cut off going on at the late rate of signals, which depends on the limit."""
+    limits = [records.least_limit(arl)]
+    for _ in range(3):
+        signals, points = late_signals(records.lengths(limits[-1]), horizon)
+        limits.append(records.least_limit(arl, points / signals - 1 if signals else 0.0))
+    # Scores that take few values can leave it to swing between two limits.
+    return max(limits[-2:])
 
 
 def _for_arl(study: Study, arl: float) -> tuple[float, GeometricTail]:
@@ -59,19 +80,19 @@ def _for_arl(study: Study, arl: float) -> tuple[float, GeometricTail]:
     limit = math.inf
     # The steady state depends on the limit, though weakly.
     for _ in range(3 if study.problem.start == "steady" else 1):
-        records = _pilot(study, reach * arl, runs, limit)
-        limit = _usable(records.least_limit(arl))
-    lengths, horizon = records.lengths(limit), int(records.time.max())
-    needed = study.runs_needed(lengths, study.width * float(lengths.mean()))
-    if (records.value[records.beaten <= limit] == np.inf).any():
+        records, horizon = _pilot(study, reach * arl, runs, limit)
+        limit = _usable(_least_limit(records, horizon, arl))
+    lengths = records.lengths(limit)
+    completed = np.where(lengths > horizon, lengths + round(arl), lengths)
+    needed = study.runs_needed(completed, study.width * float(lengths.mean()))
+    if np.mean(lengths > horizon) > CUT_OFF:
         # Scores that take few values can jump from too many signals to next to none.
         return limit, study.run_length(limit)
     if not study.common_runs and needed > runs:
         margin = min(1 + 4.5 * lengths.std() / lengths.mean() / math.sqrt(runs), reach)
-        span = records.least_limit(arl / margin**2), records.least_limit(arl * margin)
-        horizon = int(100 * lengths.mean() + 2 * horizon)
+        span = records.least_limit(arl / margin**2), _least_limit(records, horizon, arl * margin)
         records = study.track(runs, needed, limit, span, horizon)
-        limit = min(records.least_limit(arl), span[1])
+        limit = min(_least_limit(records, horizon, arl), span[1])
     return limit, study.distribution(records.lengths(limit), limit, horizon)
 
 

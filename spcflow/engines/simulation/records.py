@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,11 +43,18 @@ class Records:
         """Each run's length. That of a run which was cut off is one more than the horizon."""
         return self.time[(self.beaten <= limit) & (limit < self.value)]
 
-    def least_limit(self, arl: float) -> float:
-        """The lowest limit at which the mean run length is `arl` or more; infinite if there is none."""
-        order = np.argsort(self.beaten)
-        place = np.searchsorted(np.cumsum(self.waited[order]), arl * self.runs)
+    def least_limit(self, arl: float, beyond: float = 0.0) -> float:
+        """The lowest limit at which the mean run length is `arl` or more; infinite if there is none.
+
+        A run that was cut off is taken to go on for `beyond` points more.
+        """
+        order, waited = self._order, self.waited + beyond * (self.value == np.inf)
+        place = np.searchsorted(np.cumsum(waited[order]), arl * self.runs)
         return clear_of_ties(float(self.beaten[order[place]]), self.value) if place < len(order) else math.inf
+
+    @cached_property
+    def _order(self) -> Ints:
+        return np.argsort(self.beaten)
 
 
 def clear_of_ties(limit: float, scores: Floats) -> float:
@@ -77,6 +85,11 @@ class RecordTracker:
             self.done += length
         return bool(self._best.size)
 
+    @property
+    def running(self) -> float:
+        """The share of the runs."""
+        return self._best.size / self._runs
+
     def _drop(self, ceiling: float) -> bool:
         rows = np.flatnonzero(self._best <= ceiling)
         if rows.size < self._best.size:
@@ -89,10 +102,10 @@ class RecordTracker:
         row, column = np.nonzero(scores > maxima[:, :-1])
         time = self.done + column + 1
         first = np.flatnonzero(np.diff(row, prepend=-1))
-        previous = np.roll(time, 1)
-        previous[first] = self._since[rows]
+        previous = np.empty_like(time)
+        previous[1:], previous[first] = time[:-1], self._since[rows]
         self._parts.append(Records(0, 0, maxima[row, column], scores[row, column], time, time - previous))
-        self._best[rows], self._since[rows] = maxima[:, -1], time[np.roll(first, -1) - 1]
+        self._best[rows], self._since[rows] = maxima[:, -1], time[np.append(first[1:], 0) - 1]
 
     def records(self) -> Records:
         """The records so far, with the lanes that still run cut off here."""

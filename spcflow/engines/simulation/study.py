@@ -19,9 +19,9 @@ from spcflow.core.run_length import GeometricTail
 from spcflow.engines.simulation.lanes import LONGEST_MEMORY, Lanes, memory
 from spcflow.engines.simulation.rare import SubsetLevels, Window, subset_simulation
 from spcflow.engines.simulation.records import Records, RecordTracker
-from spcflow.stats.noise import Noise, Replayed, SeededNoise
+from spcflow.stats.noise import Noise, Replayed, TabledNoise
 
-BLOCK = 4096
+BLOCK = 8192
 """Runs that share a stream of random numbers and a thread, so results don't depend on the cores."""
 PILOT = 1024
 FEWEST_RUNS = 256
@@ -52,6 +52,7 @@ class Study:
     budget: float
     common_runs: int | None = None
     """If set, make just this many runs, on the same numbers for every chart."""
+    block: int = BLOCK
 
     @cached_property
     def memory(self) -> int:
@@ -77,11 +78,11 @@ class Study:
     def _noise(self, first_run: int, runs: int, stage: int) -> Noise:
         if self.common_runs:
             return common_noise(self.seed, first_run, runs, self.common_runs, stage * 0.381966)
-        return SeededNoise(self.seed, first_run, stage + 1)
+        return TabledNoise(self.seed, first_run, stage + 1)
 
     def blocks(self, work: Callable[[int, int], Result], first_run: int, runs: int) -> list[Result]:
         """`work(first_run, runs)` for each block of so many runs."""
-        size = math.ceil(runs / (2 * math.ceil(runs / (2 * BLOCK)))) if runs > 2 * PILOT else runs
+        size = math.ceil(runs / (2 * math.ceil(runs / (2 * self.block)))) if runs > 2 * PILOT else runs
         end = first_run + runs
         return in_parallel(lambda first: work(first, min(size, end - first)), range(first_run, end, size))
 
@@ -114,10 +115,20 @@ class Study:
         return self.distribution(lengths, limit, HORIZON)
 
     def _common_lengths(self, limit: float, runs: int) -> Ints:
-        room = max(COMMON_NUMBERS // (runs * self.width), 1)
-        probe = replace(self, common_runs=32).track(0, 32, limit, (limit, limit), room).lengths(limit)
-        study = self.with_common_runs(runs, probe.sum() / max(np.sum(probe <= room), 0.1))
-        return study.track(0, study.common_runs or runs, limit, (limit, limit), HORIZON).lengths(limit)
+        def lengths_of(count: int) -> Ints:
+            return (
+                replace(self, common_runs=count)
+                .track(0, count, limit, (limit, limit), HORIZON)
+                .lengths(limit)
+            )
+
+        lengths = lengths_of(FEWEST_RUNS)
+        mean = float(lengths.mean())
+        # Where most runs end at once, the few that last need more runs to show. Steps of 4 keep the count,
+        # and so the numbers, the same for charts that are alike.
+        spread = min(max(lengths.var() / mean**2, 10 / mean, 1), 16)
+        runs = self.with_common_runs(runs * 4 ** round(math.log(spread, 4)), mean).common_runs or runs
+        return lengths_of(runs) if runs > FEWEST_RUNS else lengths
 
     def _lengths(self, limit: float) -> Ints:
         records = self.track(0, max(PILOT // self.width, FEWEST_RUNS), limit, (limit, limit), HORIZON)
@@ -128,7 +139,10 @@ class Study:
             if needed <= 1.02 * records.runs:
                 break
             more = max(needed - records.runs, FEWEST_RUNS)
-            records = Records.join([records, self.track(records.runs, more, limit, (limit, limit), HORIZON)])
+            # A few long runs hold up each block, so short runs go in larger ones.
+            block = BLOCK * min(max(100 * records.runs // records.work, 1), 8)
+            found = replace(self, block=block).track(records.runs, more, limit, (limit, limit), HORIZON)
+            records = Records.join([records, found])
         return records.lengths(limit)
 
     def distribution(self, lengths: Ints, limit: float, horizon: int) -> GeometricTail:
@@ -154,12 +168,11 @@ class Study:
                 f"this ramp can go unseen for more than {horizon:,} points, which is too long to simulate",
                 cure="Design for a steeper ramp, or give it a 'length'.",
             )
-        late = lengths[lengths > horizon // 4]
-        signals = int(np.sum(late <= horizon))
+        signals, points = late_signals(lengths, horizon)
         # Subset simulation cannot perturb counts, so for them a rougher figure must do.
         enough = 400 if self.problem.setting.process.has_innovations else 20
-        if signals >= min(enough, 4 * (len(late) - signals)):
-            return signals / float(np.sum(np.minimum(late, horizon) - horizon // 4)), signals**-0.5
+        if signals >= min(enough, 4 * int(np.sum(lengths > horizon))):
+            return signals / points, signals**-0.5
         window = self.steady_window(horizon * self.width)
         subsets = self.subsets(window, lambda level, _: level >= limit)
         return hazard_of(subsets, window, limit)
@@ -184,6 +197,12 @@ class Study:
         )
 
 
+def late_signals(lengths: Ints, horizon: int) -> tuple[int, float]:
+    """The signals in the last three quarters of the horizon, and the points that were run there."""
+    late = lengths[lengths > horizon // 4]
+    return int(np.sum(late <= horizon)), float(np.sum(np.minimum(late, horizon) - horizon // 4))
+
+
 def too_rare(message: str) -> DesignError:
     return DesignError(
         message,
@@ -202,7 +221,7 @@ def hazard_of(subsets: list[SubsetLevels], window: Window, limit: float) -> tupl
 
 @lru_cache(maxsize=1)
 def _common_numbers(seed: int) -> Floats:
-    return SeededNoise(seed).normal(np.arange(1), COMMON_NUMBERS).ravel()
+    return TabledNoise(seed).normal(np.arange(1), COMMON_NUMBERS).ravel()
 
 
 def common_noise(seed: int, first_run: int, runs: int, of: int, offset: float) -> Replayed:

@@ -49,7 +49,7 @@ def minimise(objective: Objective, start: Floats, tolerance: float) -> tuple[Flo
         else:
             bent = curvature @ move
             curvature += np.outer(change, change) / (change @ move) - np.outer(bent, bent) / (bent @ move)
-        move = -np.linalg.lstsq(curvature, gradient)[0]
+        move = -np.asarray(np.linalg.lstsq(curvature, gradient)[0], dtype=float)
         if -gradient @ move < tolerance:
             break
         move *= min(1.0, _MAX_MOVE / np.abs(move).max())
