@@ -24,6 +24,7 @@ COMMANDS = {
     "test": "Check that a spec's tests hold on recorded data.",
     "report": "Write a report, as HTML or PDF.",
     "plot": "Draw one monitor's control chart as PNG or SVG.",
+    "capability": "Show capability indices, ppm and histograms.",
     "simulate": "Write simulated data.",
     "status": "Show the monitors, sources and sinks of a daemon or a cluster.",
     "alarms": "List the alarms of a daemon or a cluster.",

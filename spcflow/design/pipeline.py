@@ -28,6 +28,7 @@ from spcflow.design.comparison import Comparison, compare
 from spcflow.design.criteria import DesignCriteria
 from spcflow.design.fit.fitting import Fitted, fit_monitor
 from spcflow.design.guarantee.promise import PRECISION, keep_promise
+from spcflow.design.joint.pipeline import design_joint
 from spcflow.design.plan import Plan
 from spcflow.design.result import Design, Performance, point_seconds
 from spcflow.design.sampling import sampling_of, target_of
@@ -44,6 +45,8 @@ FAR = 20
 
 def design_monitor(spec: MonitorSpec, baseline: Baseline | None, registry: Registry | None = None) -> Design:
     """Fit the model, set every parameter of the chart that is left out, and compute its run lengths."""
+    if spec.joint:
+        return design_joint(spec, baseline)
     return design_with_advice(DesignContext.of(spec, baseline, registry))
 
 
@@ -60,6 +63,11 @@ class DesignContext:
     def of(
         cls, spec: MonitorSpec, baseline: Baseline | None, registry: Registry | None = None
     ) -> DesignContext:
+        if spec.joint:
+            raise DesignError(
+                "this command is for monitors of one tag",
+                cure="For a joint monitor, 'spcflow design' gives the run lengths of each shift in 'design.shift'.",
+            )
         registry, fitted, asked = registry or default_registry(), fit_monitor(spec, baseline), spec.design
         setting = Setting(fitted.model.process(), sampling_of(spec, baseline))
         criteria = DesignCriteria(
