@@ -1,6 +1,9 @@
 """The audit's lines for what monitors did, the same in a daemon and in a cluster."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterable
+from operator import itemgetter
 from typing import Any
 
 from spcflow.core.baseline import Baseline
@@ -22,7 +25,7 @@ def notice_lines(notices: Iterable[Notice]) -> list[Line]:
 
 
 def result_lines(runner: Runner, results: Results) -> list[Line]:
-    lines = notice_lines(results.notices)
+    lines: list[Line] = []
     for request, design in results.designs:
         if not isinstance(design, Design):
             lines.append({"action": "design failed", "monitor": request.name, "note": str(design)})
@@ -31,7 +34,27 @@ def result_lines(runner: Runner, results: Results) -> list[Line]:
         said = {"monitor": request.name, "note": describe(document, request.spec.unit)}
         line = design_line(request.baseline, request.after) | said
         lines.append(line | {key: document[key] for key in ("model", "chart")})
-    return lines
+    return _in_order(notice_lines(results.notices), lines)
+
+
+def _in_order(notices: list[Line], designs: list[Line]) -> list[Line]:
+    """A monitor that catches up may refit or accept in the very step that gave it its design."""
+    places: dict[str, list[tuple[int, Line]]] = defaultdict(list)
+    for place, line in enumerate(notices):
+        if "index" in line:
+            places[line["monitor"]].append((place, line))
+
+    def place_of(design: Line) -> float:
+        after = design.get("index", math.inf)
+        later = (
+            place
+            for place, line in places[design["monitor"]]
+            if line["index"] + (line["action"] == "refit") > after
+        )
+        return next(later, len(notices)) - 0.5
+
+    placed = [*enumerate(notices), *((place_of(design), design) for design in designs)]
+    return [line for _, line in sorted(placed, key=itemgetter(0))]
 
 
 def design_line(baseline: Baseline | None, after: tuple[int, str | float | None]) -> Line:

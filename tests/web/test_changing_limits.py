@@ -126,6 +126,16 @@ def test_an_accepted_level_and_a_new_baseline_move_the_limits_across_a_restart(t
     assert np.isnan(line_at(chart_of(mill.state, "flow")[0]["panels"][0], "CL")[:240]).all()
 
 
+def test_a_proportion_stays_one_when_a_replay_accepts_a_new_level_straight_after_its_design(tmp_path):
+    counts = np.random.default_rng(4).binomial(100, np.repeat([0.3, 0.1], [40, 30]))
+    options = {"chart": {"type": "p", "limit": 3}, "adapt": {"accept_after": 5}, "baseline": {"first": 30}}
+    chart, history = chart_of(replayed(tmp_path, {"x": counts}, size=100, **options), "x")
+    assert chart["panels"][0]["y"] == pytest.approx(counts / 100)
+    assert line_at(chart["panels"][0], "CL")[[0, -1]] == pytest.approx([0.3, 0.1], abs=0.04)
+    assert [heading["text"] for heading in chart["headings"]] == ["Baseline", "New level"]
+    assert_agrees(chart, history)
+
+
 def test_limits_step_with_each_subgroups_size_and_a_range_leaves_out_a_cut_one(tmp_path):
     lot = np.repeat(np.arange(30), np.tile([5, 5, 3, 8, 5, 2], 5))
     x = np.random.default_rng(2).normal(size=len(lot)).round(3)

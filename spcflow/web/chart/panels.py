@@ -98,8 +98,10 @@ class Panels:
         first = self._add_baseline(period, before)
         if window.stop > window.start:
             self._add(period, past.monitored_points(period, self._history, window), monitored=True)
-        if first is not None or window.stop > window.start:
-            self.beginnings[window.start if first is None else first] = period.cause
+        # A refit may follow an accepted level at once, and leave it no samples of its own.
+        is_accepted = period.cause == "accept" and window.start < len(self._history.index)
+        if first is not None or window.stop > window.start or is_accepted:
+            self.beginnings.setdefault(window.start if first is None else first, period.cause)
 
     def _add_baseline(self, period: Period, window: slice) -> int | None:
         """Returns its first row. One that was taken from monitored samples stays under their own limits."""
