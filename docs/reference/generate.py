@@ -1,21 +1,29 @@
 """Writes the reference pages from the options' own descriptions. Run it with `make docs`."""
 
+import ast
 import inspect
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import click
 from pydantic.fields import FieldInfo
 
+import spcflow
+from spcflow import testing
 from spcflow.cli.main import COMMANDS, cli
 from spcflow.core.options import Options, Plugin
 from spcflow.registry import KINDS, default_registry
 from spcflow.spec.root import Spec
 
 HEADER = "<!-- Written by `make docs` from the code. Edit the descriptions there. -->\n\n"
+API_FIRST = (
+    *("monitor_array", "design_chart", "fit_model", "Monitored", "Designed", "FittedModel"),
+    *("Event", "Design", "Performance", "Limits", "Plan", "Fit"),
+)
 
 
 def parts_of(annotation: Any) -> Iterator[Any]:
@@ -94,11 +102,63 @@ def commands() -> Iterator[str]:
         yield f"## {name}\n\n```text\n{command.get_help(click.Context(command, root, name))}\n```\n\n"
 
 
+def signature(name: str, function: Callable[..., Any]) -> str:
+    """As it is called, without annotations."""
+    parameters = inspect.signature(function).parameters.values()
+    plain = [each.replace(annotation=each.empty) for each in parameters if each.name not in ("self", "cls")]
+    return f"{name}{inspect.Signature(plain)}"
+
+
+def prose(thing: object) -> str:
+    """A docstring as Markdown."""
+    text = inspect.cleandoc(thing.__doc__ or "")
+    return re.sub(r"^>>>.*(?:\n.+)*", lambda example: f"```pycon\n{example[0]}\n```", text, flags=re.M)
+
+
+def members(kind: type) -> Iterator[tuple[str, str, str]]:
+    """The name, the form and the description of each field, property and method that a class defines."""
+    (definition,) = ast.parse(inspect.getsource(kind)).body
+    assert isinstance(definition, ast.ClassDef)
+    for node, following in pairwise([*definition.body, ast.Pass()]):
+        if isinstance(node, ast.AnnAssign):
+            name, said = ast.unparse(node.target), ast.get_docstring(ast.Module([following], []))
+            yield name, f"{name}: {ast.unparse(node.annotation)}", said or ""
+        elif isinstance(node, ast.FunctionDef):
+            member = getattr(kind, node.name)
+            form = signature(node.name, member) if callable(member) else node.name
+            yield node.name, form, ast.get_docstring(node) or ""
+
+
+def api() -> Iterator[str]:
+    yield (
+        "# The Python API\n\nThe names that `spcflow` and `spcflow.testing` export. "
+        "[Notebooks](../notebooks.md) shows the first few at work, and "
+        "[the plugin guide](../plugins.md) the rest.\n\n"
+    )
+    names = dict.fromkeys([*API_FIRST, *spcflow.__all__], spcflow) | dict.fromkeys(testing.__all__, testing)
+    for name, package in names.items():
+        thing = getattr(package, name)
+        if inspect.isfunction(thing):
+            call = signature(f"{package.__name__}.{name}", thing)
+            yield f"## {name}\n\n```text\n{call}\n```\n\n{prose(thing)}\n\n"
+        elif inspect.isclass(thing) and thing.__module__.startswith("spcflow."):
+            bases = [base.__name__ for base in thing.__bases__ if base.__name__ in names]
+            kin = "".join(f" It has all that [{base}](#{base.lower()}) has." for base in bases)
+            rows = [
+                f"| `{form.replace(' | ', ' or ')}` | {' '.join(said.split())} |"
+                for member, form, said in members(thing)
+                if not member.startswith("_") and member != "model_config"
+            ]
+            table = "\n".join(["| Member | Meaning |", "|---|---|", *rows, "", ""]) if rows else ""
+            yield f"## {name}\n\n{prose(thing)}{kin}\n\n{table}"
+
+
 def pages() -> dict[str, str]:
     texts = {"spec.md": "# Keys of a spec\n\n" + "".join(sections([Spec], {}))}
     for base in KINDS:
         installed = default_registry().installed(base).values()
         built_in: list[type[Options]] = [cls for cls in installed if cls.__module__.startswith("spcflow.")]
+        built_in += [block for field in base.model_fields.values() for block in blocks_in(field)]
         shared = (
             f"Every {base.kind} takes these keys.\n\n{table(base.model_fields)}" if base.model_fields else ""
         )
@@ -106,6 +166,7 @@ def pages() -> dict[str, str]:
             f"# {base.kind.title()}s\n\n{shared}{''.join(sections(built_in, base.model_fields))}"
         )
     texts["commands.md"] = "# Commands\n\n" + "".join(commands())
+    texts["api.md"] = "".join(api())
     return {name: HEADER + text.rstrip() + "\n" for name, text in texts.items()}
 
 

@@ -58,6 +58,11 @@ def of_fit(name: str, diagnosis: Mapping[str, Any]) -> Synopsis:
     return Synopsis(headline, lines + _notes(diagnosis["notes"]))
 
 
+def of_joint_fit(rows: int, model: Mapping[str, Any], notes: Sequence[str]) -> Synopsis:
+    headline = f"A model of {counted(len(model['fields']), 'tag')} together, from {counted(rows, 'row')}"
+    return Synopsis(headline, [("Model", describe_block(model)), *_notes(notes)])
+
+
 def of_design(design: Mapping[str, Any], unit: str) -> Synopsis:
     lines = [("Model", describe_block(design["model"])), ("Chart", describe_block(design["chart"]))]
     lines.append(("Promise", describe(design, unit)))

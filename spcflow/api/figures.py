@@ -7,10 +7,16 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from spcflow.api.running import Run
+from spcflow.core.arrays import Floats
 from spcflow.core.extras import require
 from spcflow.core.shift import Shift
 from spcflow.design.result import Design
 from spcflow.runtime.runner import Results
+
+UNITS = {
+    "process": "standard deviations of the process",
+    "innovation": "standard deviations of the forecast error",
+}
 
 Arguments = ParamSpec("Arguments")
 
@@ -56,16 +62,7 @@ def control_chart(run: Run, steps: Sequence[Results]) -> Any:
 
 @_drawing
 def run_lengths(chart: str, shift: Shift, curve: Sequence[Mapping[str, Any]], unit: str) -> Any:
-    units = {
-        "process": "standard deviations of the process",
-        "innovation": "standard deviations of the forecast error",
-        "data": unit or "the data's units",
-    }
-    size = (
-        "New variance over the old"
-        if shift.type == "variance"
-        else f"Size of the {shift.type} ({units[shift.unit]})"
-    )
+    size = "New variance over the old" if shift.type == "variance" else f"Size of the {shift.type} ({unit})"
     figure = _figure()
     axes = figure.subplots()
     for key, label, style in (("arl", "Mean (ARL)", "o-"), ("median", "Median", ".--")):
@@ -99,7 +96,18 @@ def autocorrelations(name: str, diagnosis: Mapping[str, Any]) -> Any:
     return figure
 
 
-def _figure() -> Any:
+@_drawing
+def correlations(fields: Sequence[str], correlation: Floats) -> Any:
+    figure = _figure(height=6)
+    axes = figure.subplots()
+    figure.colorbar(axes.imshow(correlation, cmap="RdBu_r", vmin=-1, vmax=1), label="Correlation", shrink=0.6)
+    named = range(0, len(fields), 1 + len(fields) // 40)
+    axes.set_xticks(named, fields[:: named.step], rotation=90)
+    axes.set_yticks(named, fields[:: named.step])
+    return figure
+
+
+def _figure(height: float = 3) -> Any:
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(7, 3), layout="constrained")
+    return Figure(figsize=(7, height), layout="constrained")

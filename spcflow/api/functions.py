@@ -2,14 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Mapping
-from datetime import timedelta
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from spcflow.api.results import Designed, FittedModel, Monitored, designed, holding
+from spcflow.api.options import options_of, spec_for, spec_of
+from spcflow.api.results import Designed, FittedJointly, FittedModel, Monitored, designed, holding
 from spcflow.api.running import Run
 from spcflow.api.tables import Table, read_table
 from spcflow.core.baseline import Baseline
@@ -19,32 +18,39 @@ from spcflow.core.options import describe_duration
 from spcflow.design.fit.fitting import fit_monitor
 from spcflow.design.pipeline import design_monitor
 from spcflow.design.result import Design
-from spcflow.spec.design import DesignSpec
-from spcflow.spec.loader import monitor_spec
+from spcflow.monitor.block import row_values
 from spcflow.spec.monitor import MonitorSpec
 
 _SAMPLES_FOR_SPACING = 1000
 
 
 def fit_model(
-    baseline: Any, model: object = "auto", *, times: Any = None, field: str | None = None
+    baseline: Any,
+    model: object = "auto",
+    *,
+    times: Any = None,
+    field: str | None = None,
+    joint: bool | None = None,
 ) -> FittedModel:
     """Fit a model, given as a name or a spec block, to evenly spaced samples. NaN is a missing sample.
 
-    `baseline`, `times` and `field` are as in `monitor_array`.
+    `baseline`, `times`, `field` and `joint` are as in `monitor_array`.
 
     >>> fit_model([1, 3, 2, 4] * 10, "iid").model.mean
     2.5
     """
-    spec = _spec({"model": model, "held": False, "field": field})
+    spec = spec_for(baseline, {"model": model, "field": field, "joint": joint})
     table = _table(baseline, times, spec)
     dates = table.times.seconds if table.times and table.times.clock != "counter" else None
-    whole = Baseline(
-        table.column(table.name),
-        dates if dates is not None and np.isfinite(dates).all() else None,
-        inputs={name: table.column(name) for name in spec.model.input_fields},
+    dates = dates if dates is not None and np.isfinite(dates).all() else None
+    if spec.joint:
+        rows = row_values(np.column_stack(list(table.numbers.values())))
+        fit = spec.model.fit(Baseline(rows, dates, inputs=table.numbers))
+        return holding(FittedJointly(fit.model, fit.notes), _table=table)
+    inputs = {name: table.column(name) for name in spec.model.input_fields}
+    fitted = fit_monitor(
+        spec.model_copy(update={"held": False}), Baseline(table.column(table.name), dates, inputs=inputs)
     )
-    fitted = fit_monitor(spec, whole)
     return holding(FittedModel(fitted.model, fitted.notes), _fitted=fitted, _table=table)
 
 
@@ -58,10 +64,10 @@ def design_chart(baseline: Any = None, *, times: Any = None, **options: Any) -> 
     >>> round(design.plan.limit, 3), round(design.shifted.arl, 1)
     (4.774, 9.9)
     """
-    spec = _spec(options)
     if baseline is None:
+        spec = spec_of(options)
         return designed(design_monitor(spec, None), spec.unit)
-    spec = _spec(options | {"baseline": {"to": 1e18}})
+    spec = spec_for(baseline, options | {"baseline": {"to": 1e18}})
     return _monitored(Run(_table(baseline, times, spec), spec)).design
 
 
@@ -74,6 +80,9 @@ def monitor_array(
     names the column to watch. The times are those of a pandas index or of the first column of dates, unless
     `times` gives them or names their column. `baseline=100` is short for `baseline={"first": 100}`.
 
+    `joint=True` watches the `fields`, or all columns of numbers, in one multivariate chart. Several such
+    columns imply it. Those of an array `[samples, tags]` are named by `fields`, or else `x1`, `x2` and so on.
+
     >>> values = np.r_[np.zeros(50), np.full(5, 3.0)]
     >>> (alarm,) = monitor_array(values, model={"type": "iid", "mean": 0, "sigma": 1}).alarms
     >>> alarm.index, alarm.since, alarm.size
@@ -82,32 +91,12 @@ def monitor_array(
     if isinstance(options.get("baseline"), Integral):
         options["baseline"] = {"first": int(options["baseline"])}
     if design is not None:
-        sampling = design.plan.sampling
-        subgroup = {"size": sampling.subgroup, "apart": sampling.apart} if sampling.subgroup else None
-        options = {
-            "subgroup": subgroup,
-            "size": sampling.size,
-            "adapt": design.plan.adaptation is not None,
-            "unit": design.unit if isinstance(design, Designed) else "",
-        } | options
-    spec = _spec(options)
+        options = options_of(design) | {"unit": getattr(design, "unit", "")} | options
+    spec = spec_for(values, options)
     table = _table(values, times, spec)
     if design is not None:
         _check_spacing(design, spec, table)
     return _monitored(Run(table, spec, design))
-
-
-def _spec(options: dict[str, Any]) -> MonitorSpec:
-    options = _in_seconds(options)
-    aims = {key: value for key, value in options.items() if key in DesignSpec.model_fields}
-    own = {key: value for key, value in options.items() if key not in aims}
-    return monitor_spec(own | {"design": own.get("design", {}) | aims})
-
-
-def _in_seconds(option: Any) -> Any:
-    if isinstance(option, Mapping):
-        return {key: _in_seconds(value) for key, value in option.items()}
-    return option.total_seconds() if isinstance(option, timedelta) else option
 
 
 def _table(data: Any, times: Any, spec: MonitorSpec) -> Table:

@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, TypeVar
+from operator import attrgetter
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from spcflow.api import display, figures
 from spcflow.api.display import Shown, Synopsis
+from spcflow.api.frames import to_frame
 from spcflow.api.running import Run
-from spcflow.api.tables import UNNAMED, Library, Table, to_frame
+from spcflow.api.tables import UNNAMED, Library, Table
 from spcflow.core.arrays import Bools, Floats
 from spcflow.core.errors import InputError
 from spcflow.core.event import Event
+from spcflow.core.joint_process import JointProcess
 from spcflow.core.model import Fit
 from spcflow.design.analysis.profile import Profile
 from spcflow.design.fit.fitting import Fitted
@@ -22,7 +25,7 @@ from spcflow.monitor.outcome import Summary
 from spcflow.registry import default_registry
 from spcflow.runtime.runner import Results
 
-_TRACED = ("value", "expected", "lower", "upper", "statistic", "limit", "signal", "alarm")
+_FORECAST, _SCORED = ("value", "expected", "lower", "upper"), ("statistic", "limit", "signal", "alarm")
 
 Result = TypeVar("Result", bound=Shown)
 
@@ -42,7 +45,8 @@ class FittedModel(Shown, Fit):
     def to_frame(self, library: Library | None = None) -> Any:
         """A row for each sample: its `value`, and its forecast error in standard deviations, the `residual`.
 
-        The frame is of the samples' library, unless `library` names another.
+        The frame is of the samples' library, unless `library` names another. A joint model has a row for each
+        tag instead, with its `mean` and `sigma`.
         """
         values = self._table.column(self._table.name)
         columns = {
@@ -53,7 +57,7 @@ class FittedModel(Shown, Fit):
         return to_frame(columns, library, self._table)
 
     def plot(self) -> Any:
-        """A matplotlib figure of the autocorrelations of the samples and of the residuals."""
+        """A matplotlib figure of the samples' and residuals' autocorrelations, or of tags' correlations."""
         return figures.autocorrelations(self._table.name, self._diagnosis)
 
     @cached_property
@@ -66,6 +70,25 @@ class FittedModel(Shown, Fit):
         return display.of_fit(self._table.name, self._diagnosis)
 
 
+class FittedJointly(FittedModel):
+    """The model of several tags."""
+
+    def to_frame(self, library: Library | None = None) -> Any:
+        process = self._process
+        columns = {"field": process.fields, "mean": process.means, "sigma": process.deviations}
+        return to_frame(columns, library or self._table.library)
+
+    def plot(self) -> Any:
+        return figures.correlations(self._process.fields, self._process.correlation)
+
+    @property
+    def _process(self) -> JointProcess:
+        return cast(JointProcess, self.model.process())
+
+    def _synopsis(self) -> Synopsis:
+        return display.of_joint_fit(len(self._table), self.model.block(), self.notes)
+
+
 class Designed(Shown, Design):
     """What `design_chart` returns."""
 
@@ -73,7 +96,10 @@ class Designed(Shown, Design):
     """That of the samples, for messages and figures."""
 
     def to_frame(self, library: Library | None = None) -> Any:
-        """Run lengths against the `size` of the design's main shift, as `spcflow arl` gives them."""
+        """Run lengths against the `size` of the design's main shift, as `spcflow arl` gives them.
+
+        A joint design has only the sizes that it was designed for.
+        """
         keys = ("size", "arl", "error", "sdrl", "median", "p10")
         return to_frame(
             {key: np.array([row.get(key) for row in self._curve], float) for key in keys}, library
@@ -81,7 +107,10 @@ class Designed(Shown, Design):
 
     def plot(self) -> Any:
         """A matplotlib figure of those run lengths."""
-        return figures.run_lengths(self.plan.chart.name, self._profile.shift, self._curve, self.unit)
+        shift = self._profile.shift
+        units = dict(zip((each for each, _ in self.shifts), self.shift_units, strict=False))
+        unit = units.get(shift) or figures.UNITS.get(shift.unit) or self.unit or "the data's units"
+        return figures.run_lengths(self.plan.chart.name, shift, self._curve, unit)
 
     @property
     def _profile(self) -> Profile:
@@ -90,7 +119,17 @@ class Designed(Shown, Design):
 
     @cached_property
     def _curve(self) -> list[dict[str, Any]]:
-        return sorted(self._profile.curve(), key=lambda row: row["size"])
+        profile = self._profile
+        if isinstance(self.plan.setting.process, JointProcess):
+            main = profile.shift
+            runs = {
+                shift.size: run
+                for shift, run in self.shifts
+                if (shift.type, shift.unit) == (main.type, main.unit)
+            }
+            runs[float(main.type == "variance")] = self.in_control
+            return [{"size": size, **run.to_json()} for size, run in sorted(runs.items())]
+        return sorted(profile.curve(), key=lambda row: row["size"])
 
     def _synopsis(self) -> Synopsis:
         return display.of_design(self.to_json(), self.unit)
@@ -131,17 +170,26 @@ class Monitored(Shown):
 
         `sample` is the `index` of events. `lower` and `upper` lie three standard deviations either side of
         the forecast, `expected`. There is a `signal` where the size of `statistic` is past `limit`, and
-        `alarm` says whether an alarm of the chart stood.
+        `alarm` says whether an alarm of the chart stood. In place of the first four, a joint monitor has
+        `NAME value` and `NAME expected` for each tag.
         """
         run, steps = self._played()
         traces = [trace for step in steps for trace in step.traces]
-        index, time, *traced = (
-            np.concatenate([getattr(trace, key) for trace in traces]) for key in ("index", "time", *_TRACED)
-        )
+
+        def joined(key: str) -> np.ndarray:
+            return np.concatenate([attrgetter(key)(trace) for trace in traces])
+
+        columns = {"sample": joined("index")}
+        if tags := traces[0].tags:
+            both = {key: joined(f"tags.{key}") for key in ("value", "expected")}
+            columns |= {
+                f"{tag} {key}": both[key][:, at] for at, tag in enumerate(tags.fields) for key in both
+            }
+        columns |= {key: joined(key) for key in (_SCORED if tags else _FORECAST + _SCORED)}
         rows = run.table
-        if len(index) != len(rows) or (rows.times and run.spec.every):
-            rows = rows.at_times(time)
-        return to_frame({"sample": index, **dict(zip(_TRACED, traced, strict=True))}, library, rows)
+        if len(columns["sample"]) != len(rows) or (rows.times and run.spec.every):
+            rows = rows.at_times(joined("time"))
+        return to_frame(columns, library, rows)
 
     def plot(self) -> Any:
         """The control chart as a matplotlib figure, as `spcflow plot` draws it."""

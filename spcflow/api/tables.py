@@ -1,9 +1,6 @@
-"""Arrays, series and data frames in; data frames out."""
+"""Reads a monitor's columns out of arrays, series and data frames."""
 
-import importlib
-import importlib.util
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
@@ -23,7 +20,7 @@ Library: TypeAlias = Literal["pandas", "polars"]
 
 UNNAMED = "values"
 _CHUNK = 1 << 18
-"""Samples in a batch: enough to outweigh its fixed cost, in some tens of megabytes."""
+"""Values in a batch: enough to outweigh its fixed cost, in some tens of megabytes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +56,8 @@ class Table:
             labels=self.labels,
             distinct=distinct,
         )
-        return (whole.take(slice(start, start + _CHUNK)) for start in range(0, len(self), _CHUNK))
+        rows = max(_CHUNK // len(columns), 1)
+        return (whole.take(slice(start, start + rows)) for start in range(0, len(self), rows))
 
     def at_times(self, seconds: Floats) -> "Table":
         """For the rows of a result that are not the caller's, as after resampling."""
@@ -69,7 +67,7 @@ class Table:
 def read_table(data: Any, times: Any, spec: MonitorSpec) -> Table:
     """The monitor's columns of an array, a series or a data frame. `times` may name one of its columns."""
     library = _library_of(data)
-    columns = _columns(data, library, spec)
+    columns = columns_of(data, spec.field, spec.fields)
     index = data.index if library == "pandas" else None
     when = None if index is None or times is not None else times_in(index)
     if when is None and (chosen := _time_column(columns, times)) is not None:
@@ -94,15 +92,23 @@ def _library_of(data: object) -> Library | None:
     return "polars" if is_of(data, "polars", "Series", "DataFrame") else None
 
 
-def _is_frame(data: object) -> bool:
-    return is_of(data, "pandas", "DataFrame") or is_of(data, "polars", "DataFrame")
-
-
-def _columns(data: Any, library: Library | None, spec: MonitorSpec) -> dict[str, Any]:
-    if _is_frame(data):
-        return {str(name): data[name] for name in data.columns}
+def columns_of(data: Any, name: str | None = None, names: Sequence[str] = ()) -> dict[str, Any]:
+    """By name. A single series may be given a `name`, and an array's columns `names` if there are so many."""
+    library = _library_of(data)
+    if library and is_of(data, library, "DataFrame"):
+        return {str(key): data[key] for key in data.columns}
+    if not library and np.ndim(data := np.asanyarray(data)) == 2 and data.size:
+        if len(names) != data.shape[1] or any(map(is_pattern, names)):
+            names = [f"x{number}" for number in range(1, data.shape[1] + 1)]
+        return dict(zip(names, data.T, strict=True))
     own = data.name if library else None
-    return {spec.field or (UNNAMED if own is None else str(own).strip() or UNNAMED): data}
+    return {name or (UNNAMED if own is None else str(own).strip() or UNNAMED): data}
+
+
+def watchable(columns: Mapping[str, Any], spec: MonitorSpec) -> list[str]:
+    """The columns of numbers that the spec has no other use for."""
+    others = {fold(field) for _, field in spec.label_fields() + spec.number_fields()}
+    return [name for name, column in columns.items() if _is_numeric(column) and fold(name) not in others]
 
 
 def _time_column(columns: Mapping[str, Any], times: Any) -> Any:
@@ -120,18 +126,16 @@ def _is_numeric(column: Any) -> bool:
 
 def _name(columns: Mapping[str, Any], spec: MonitorSpec) -> str:
     """That of the column to watch."""
-    if spec.fields or spec.by:
-        cure = "Call it for each column or group, or write a spec."
+    if spec.separate_fields or spec.by:
+        key, other = ("by", "group") if spec.by else ("fields", "column, or give joint=True")
         raise InputError(
-            f"'{'by' if spec.by else 'fields'}' gives several monitors, and this runs one", cure=cure
+            f"'{key}' gives several monitors, and this runs one", cure=f"Call it for each {other}."
         )
-    if spec.subgroup and spec.subgroup.columns:
+    if spec.stacked_fields:
         return UNNAMED
     if spec.field or len(columns) == 1:
         return _find(columns, spec.field) if spec.field else next(iter(columns))
-    others = {fold(field) for _, field in spec.label_fields() + spec.number_fields()}
-    numeric = [name for name, column in columns.items() if _is_numeric(column) and fold(name) not in others]
-    if len(numeric) != 1:
+    if len(numeric := watchable(columns, spec)) != 1:
         cure = f"Name it with 'field'. {did_you_mean('', numeric or columns)}"
         raise DataError("it is not clear which column to watch", cure=cure)
     return numeric[0]
@@ -179,33 +183,3 @@ def _texts(column: Any) -> Texts:
     missing = column.isna() if is_of(column, "pandas", "Series") else column.is_null()
     pairs = zip(column.to_list(), missing.to_list(), strict=True)
     return np.array([None if absent else read_label(cell) for cell, absent in pairs], dtype=object)
-
-
-def to_frame(columns: Mapping[str, Any], library: Library | None, rows: Table | None = None) -> Any:
-    """A data frame with the index or the times of `rows`. By default it is of their library, or else any."""
-    library = _installed(library or (rows.library if rows else None))
-    module = importlib.import_module(library)
-    times, own = (rows.times, rows.index if rows.library == library else None) if rows else (None, None)
-    zone = times.zone if times and times.clock == "utc" else None
-    if library == "pandas":
-        if own is None and times:
-            own = module.Index(times.to_numpy(), name="time")
-            own = own.tz_localize("UTC").tz_convert(zone) if zone else own
-        return module.DataFrame(columns, index=own)
-    if own is None and times:
-        own = module.Series("time", times.to_numpy())
-        own = (
-            own.dt.replace_time_zone("UTC").dt.convert_time_zone(getattr(zone, "key", "UTC")) if zone else own
-        )
-    first = {} if own is None else {own.name if own.name and own.name not in columns else "time": own}
-    return module.DataFrame(first | dict(columns), nan_to_null=True)
-
-
-def _installed(library: Library | None) -> Library:
-    choices: tuple[Library, ...] = ("pandas", "polars")
-    if library not in (None, *choices):
-        raise InputError(f"there is no library '{library}'", cure=did_you_mean(str(library), choices))
-    wanted = sorted([library] if library else choices, key=lambda name: name not in sys.modules)
-    if found := next((name for name in wanted if importlib.util.find_spec(name)), None):
-        return found
-    raise InputError(f"a data frame needs {' or '.join(wanted)}", cure=f"Run: pip install {wanted[0]}")

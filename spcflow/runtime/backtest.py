@@ -11,6 +11,8 @@ import numpy as np
 
 from spcflow.core.arrays import Bools, Floats
 from spcflow.core.baseline import Baseline
+from spcflow.core.joint_process import JointProcess
+from spcflow.core.names import fold
 from spcflow.core.shift import Shift
 from spcflow.design.analysis.detection import (
     Reader,
@@ -19,6 +21,7 @@ from spcflow.design.analysis.detection import (
     signal_deviation,
     with_errors,
 )
+from spcflow.design.joint.detection import backtest_delays
 from spcflow.design.plan import Plan
 from spcflow.design.result import Design, Performance
 from spcflow.design.wording import blindness, is_undetectable, promised_arl
@@ -41,12 +44,13 @@ def backtest(record: Replay) -> dict[str, dict[str, Any]]:
     for name, summary in record.summaries.items():
         if (design := record.designs.get(name)) is None or summary.error:
             continue
-        whole = histories.get(name, np.empty((5, 0)))
-        forecast = np.isfinite(whole[1])
-        watched = forecast if summary.paused else (np.cumsum(forecast) > 0) & np.isfinite(whole[4])
-        history = whole[:4, watched]
-        residuals = _residuals(history, design.plan)
-        latest = record.plans.get(name) or design.plan
+        latest, baseline = record.plans.get(name) or design.plan, record.baselines[name]
+        if isinstance(design.plan.setting.process, JointProcess):
+            own = [trace for trace in record.traces if trace.tags and trace.names[trace.lane[0]] == name]
+            measured = _of_tags(design, latest, baseline, own)
+        else:
+            history = histories.get(name, np.empty((5, 0)))
+            measured = _of_series(design, latest, baseline, history, summary.paused > 0)
         results[name] = {
             "samples": summary.samples,
             **promise(
@@ -57,13 +61,53 @@ def backtest(record: Replay) -> dict[str, dict[str, Any]]:
                 summary.alarms - summary.tolerance_alarms - summary.range_alarms,
             ),
             "promised_arl": design.promised_arl,
-            "individuals": _individuals(
-                whole[0], watched, np.isnan(whole[4]), record.baselines[name], design.plan
-            ),
-            **_detection(design, latest, residuals, history[0]),
+            **measured,
         }
         results[name]["notes"] += [f"Warning: {summary.warning}."] if summary.warning else []
     return results
+
+
+def _of_series(
+    design: Design, latest: Plan, baseline: Baseline | None, whole: Floats, pauses: bool
+) -> dict[str, Any]:
+    """`whole` has the values, the forecasts, the edges of their band, and the limit."""
+    forecast, learning = np.isfinite(whole[1]), np.isnan(whole[4])
+    watched = forecast if pauses else (np.cumsum(forecast) > 0) & ~learning
+    history = whole[:4, watched]
+    return {
+        "individuals": _individuals(whole[0], watched, learning, baseline, design.plan),
+        **_detection(design, latest, _residuals(history, design.plan), history[0]),
+    }
+
+
+def _of_tags(
+    design: Design, latest: Plan, baseline: Baseline | None, traces: Iterable[Trace]
+) -> dict[str, Any]:
+    """For a joint monitor, beside which each of its tags has an individuals chart."""
+    pieces = defaultdict(list)
+    for trace in traces:
+        assert trace.tags is not None
+        watched = np.isfinite(trace.limit) & (True if trace.paused is None else ~trace.paused)
+        for tag, values in zip(trace.tags.fields, trace.tags.value[watched].T, strict=True):
+            pieces[tag].append(values)
+    longest = max((sum(map(len, parts)) for parts in pieces.values()), default=0)
+    # A tag that came late was missing until then.
+    rows = {
+        tag: np.concatenate([np.full(longest, np.nan), *parts])[sum(map(len, parts)) :]
+        for tag, parts in pieces.items()
+    }
+    signals = None
+    if baseline:
+        own = {fold(tag): values for tag, values in baseline.inputs.items() if np.isfinite(values).sum() > 1}
+        limits = {
+            tag: individuals_limits(Baseline(own[fold(tag)]), latest) for tag in rows if fold(tag) in own
+        }
+        signals = sum(_beyond(rows[tag], pair) for tag, pair in limits.items() if pair)
+    return {"individuals": signals, **backtest_delays(design, latest, rows)}
+
+
+def _beyond(values: Floats, limits: tuple[float, float]) -> int:
+    return int(np.sum((values < limits[0]) | (values > limits[1])))
 
 
 def _detection(design: Design, plan: Plan, residuals: Floats, values: Floats) -> dict[str, Any]:
@@ -140,8 +184,7 @@ def _individuals(
         is_last = not len(starts) or stage[0] == starts[-1]
         if (limits := individuals_limits(last if is_last or not len(own) else Baseline(own), plan)) is None:
             return None
-        charted = values[stage][watched[stage]]
-        signals += int(np.sum((charted < limits[0]) | (charted > limits[1])))
+        signals += _beyond(values[stage][watched[stage]], limits)
     return signals
 
 

@@ -9,7 +9,10 @@ import numpy as np
 from spcflow.core.arrays import Floats
 from spcflow.core.baseline import Baseline
 from spcflow.core.batch import Clock
-from spcflow.core.errors import DataError
+from spcflow.core.errors import DataError, did_you_mean
+from spcflow.core.joint_process import JointProcess
+from spcflow.core.names import fold
+from spcflow.core.process import Process
 from spcflow.design.plan import Plan
 from spcflow.monitor.block import Samples
 from spcflow.monitor.monitor import Monitor
@@ -78,12 +81,32 @@ def changes(history: History, plan: Plan, shift: AddedShift, baseline: Baseline 
     ):
         message = f"'{history.name}' has a later stage, so this shift cannot be sized by its model"
         raise DataError(message, cure="Add a change of the mean, with 'unit: data'.")
+    if shift.field or isinstance(plan.setting.process, JointProcess):
+        shift = _in_tags_units(history.name, plan.setting.process, shift)
     values, added = history.value[span], np.zeros(len(history.index))
     # An analyser that holds its readings must go on repeating them.
     fresh = np.append(True, values[1:] != values[:-1]) if plan.hold > 1 else np.ones(len(values), dtype=bool)
     path = _path(plan, shift, values[fresh], history.expected[span][fresh])
     added[span] = np.nan_to_num(path, posinf=0.0, neginf=0.0)[fresh.cumsum() - 1]
     return added
+
+
+def _in_tags_units(monitor: str, process: Process, shift: AddedShift) -> AddedShift:
+    if not isinstance(process, JointProcess):
+        cure = "Choose what to shift with 'monitor'."
+        raise DataError(f"'field' is for joint monitors, and '{monitor}' is not one", cure=cure)
+    if (tag := _place(shift.field or "", process.fields)) is None:
+        cure = did_you_mean(shift.field or "", process.fields)
+        raise DataError(f"the shift needs a 'field' that is one of the tags of '{monitor}'", cure=cure)
+    if shift.type == "variance":
+        raise DataError("a change of variance cannot be added to a joint monitor", cure="Add a step instead.")
+    sigma = float(process.deviations[tag])
+    scale = {"process": sigma, "innovation": sigma * process.covariance[tag, tag] ** 0.5, "data": 1.0}
+    return shift.model_copy(update={"size": shift.size * scale[shift.unit], "unit": "data"})
+
+
+def _place(field: str, tags: Sequence[str]) -> int | None:
+    return next((place for place, tag in enumerate(tags) if fold(tag) == fold(field)), None)
 
 
 def _path(plan: Plan, shift: AddedShift, values: Floats, expected: Floats) -> Floats:
@@ -98,28 +121,44 @@ def _path(plan: Plan, shift: AddedShift, values: Floats, expected: Floats) -> Fl
     return transform.backward(transform.forward(values) + path) - values if transform else path
 
 
-class Shifter:
-    """Adds each monitor's `changes` to its samples as they pass."""
+@dataclass(frozen=True)
+class Change:
+    """What one shift adds to a monitor, or to a `field` of a joint one, at each of its indices."""
 
-    def __init__(self, added: Mapping[str, tuple[Floats, Floats]], plans: Mapping[str, Plan]) -> None:
-        """`added` has each shifted monitor's indices, and the changes there."""
-        self._added, self._plans = added, plans
+    field: str | None
+    index: Floats
+    added: Floats
+
+
+class Shifter:
+    """Adds each monitor's changes to its samples as they pass."""
+
+    def __init__(self, changes: Mapping[str, Sequence[Change]], plans: Mapping[str, Plan]) -> None:
+        self._changes, self._plans = changes, plans
         self._owed: dict[str, float] = {}
         """The fraction of a count that rounding has left over."""
 
     def __call__(self, block: Samples, monitors: Sequence[Monitor]) -> Samples:
-        values = block.value.copy()
-        for lane, row in enumerate(block.rows.tolist()):
-            if (name := monitors[row].name) not in self._added:
-                continue
-            change = np.interp(block.index[lane], *self._added[name])
-            if (counts := self._plans[name].setting.process.counts) is None:
-                values[lane] += change
-                continue
-            sizes = np.ones(len(change)) if block.size is None else block.size[lane]
-            owed = self._owed.get(name, 0.0) + np.nancumsum(change * sizes)
-            whole = np.diff(np.floor(owed + 0.5), prepend=0.0)
-            self._owed[name] = float(owed[-1] - whole.sum())
-            moved = np.clip(values[lane] + whole, 0, sizes if counts.family == "binomial" else np.inf)
-            values[lane] = np.where(whole == 0, values[lane], moved)
-        return replace(block, value=values)
+        block = replace(
+            block, value=block.value.copy(), cells=None if block.cells is None else block.cells.copy()
+        )
+        for lane, monitor in enumerate(monitors[row] for row in block.rows.tolist()):
+            for change in self._changes.get(monitor.name, ()):
+                added = np.interp(block.index[lane], change.index, change.added)
+                if block.cells is not None:
+                    # A tag that has not come yet has no cells.
+                    if (tag := _place(change.field or "", monitor.tags[: block.cells.shape[2]])) is not None:
+                        block.cells[lane, :, tag] += added
+                elif counts := self._plans[monitor.name].setting.process.counts:
+                    self._add_counts(monitor.name, block, lane, added, counts.family == "binomial")
+                else:
+                    block.value[lane] += added
+        return block
+
+    def _add_counts(self, name: str, block: Samples, lane: int, rates: Floats, bounded: bool) -> None:
+        sizes = np.ones(len(rates)) if block.size is None else block.size[lane]
+        owed = self._owed.get(name, 0.0) + np.nancumsum(rates * sizes)
+        whole = np.diff(np.floor(owed + 0.5), prepend=0.0)
+        self._owed[name] = float(owed[-1] - whole.sum())
+        moved = np.clip(block.value[lane] + whole, 0, sizes if bounded else np.inf)
+        block.value[lane] = np.where(whole == 0, block.value[lane], moved)

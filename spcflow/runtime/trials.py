@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from spcflow.core.arrays import Floats
 from spcflow.core.errors import DataError, InputError, did_you_mean
 from spcflow.core.event import Event
 from spcflow.core.names import counted, lineage, matches
@@ -15,7 +14,7 @@ from spcflow.runtime.backtest import by_monitor
 from spcflow.runtime.recordings import with_recordings
 from spcflow.runtime.replay import Replay, replay
 from spcflow.runtime.routing import watched_sources
-from spcflow.runtime.shifting import History, Shifter, changes
+from spcflow.runtime.shifting import Change, History, Shifter, changes
 from spcflow.spec.root import Spec
 from spcflow.spec.testing import AddedShift, Expectation, Recording, SpecTest, entries_for
 
@@ -112,7 +111,7 @@ def _runs(record: Replay) -> dict[str, _Run]:
 
 def _shifted(spec: Spec, plain: Replay, runs: Mapping[str, _Run], shifts: Sequence[AddedShift]) -> Replay:
     """A replay of the entries that are shifted."""
-    added: dict[str, tuple[Floats, Floats]] = {}
+    added: dict[str, list[Change]] = {}
     for shift in shifts:
         for pattern in shift.monitor:
             if not any(_fits(name, [pattern]) for name in runs):
@@ -123,7 +122,7 @@ def _shifted(spec: Spec, plain: Replay, runs: Mapping[str, _Run], shifts: Sequen
                 change = changes(
                     run.history, plain.designs[name].plan, shift, plain.baselines[name] if staged else None
                 )
-                added[name] = run.history.index, change + (added[name][1] if name in added else 0)
+                added.setdefault(name, []).append(Change(shift.field, run.history.index, change))
     if not added:
         return plain
     shifter = Shifter(added, {name: plain.designs[name].plan for name in added})

@@ -45,6 +45,7 @@ class AddedShift(Shift):
     monitor: OneOrMore[str] = Field(
         (), description="Names or patterns of the monitors to shift. Default: all."
     )
+    field: str | None = Field(None, description="For a joint monitor: the tag to shift.")
 
     @model_validator(mode="after")
     def _can_be_added(self) -> Self:

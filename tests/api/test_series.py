@@ -169,7 +169,8 @@ def test_a_fit_takes_its_season_from_the_times_and_its_inputs_from_the_frame():
         (pd.Series(["1", "bad"]), {}, "not a series of numbers"),
         (pl.Series("at", NAIVE), {}, "it holds dates"),
         (FLOW[:0], {}, "expected one series"),
-        (np.zeros((3, 2)), {}, "expected one series"),
+        (np.zeros((3, 2)), {}, "Choose from: x1, x2"),
+        (np.zeros((3, 2, 2)), {}, "expected one series"),
     ],
 )
 def test_faults_are_explained(data, options, message):

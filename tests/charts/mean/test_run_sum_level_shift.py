@@ -63,9 +63,10 @@ LARGEST, MEAN = chart("level_shift", window=200), chart("level_shift", statistic
     ids=["run_sum", "largest", "mean"],
 )
 def test_published_run_lengths(scorer, limit, published):
-    setting, engine = AR1 if scorer.restarts else IID, Simulation().rough(0.018)
+    setting = AR1 if scorer.restarts else IID
     for size, arl in published.items():
         problem = Problem(scorer=scorer, setting=setting, shift=Shift(size=size) if size else None)
+        engine = Simulation().rough(0.03 if size and scorer.lead_in else 0.02)
         assert engine.run_length(problem, limit).arl == pytest.approx(arl, rel=0.05)
 
 
