@@ -5,7 +5,10 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support import program
+from spcflow.connectors.listener import Listener
+from spcflow.runtime.daemon.health import DaemonHealth
+from spcflow.web.server import serving
+from tests.support import free_port, program
 
 PATIENCE = 120_000
 OFFLINE = [
@@ -48,3 +51,22 @@ def watched_page(browser, faults, **options):
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("dialog", refuse)
     return page
+
+
+@contextmanager
+def served(state):
+    """The address of the dashboard of a state whose run has ended."""
+    health, port = DaemonHealth(), free_port()
+    health.enter("running")
+    with serving(state, health, Listener(listen=port)):
+        yield f"http://127.0.0.1:{port}/"
+
+
+def drawn(plot):
+    """For each panel from the top, its traces by name."""
+    plot.scroll_into_view_if_needed()
+    expect(plot.locator(".main-svg").first).to_be_visible()
+    panels = {}
+    for trace in plot.evaluate("plot => plot.data"):
+        panels.setdefault(trace["yaxis"], {})[trace["name"]] = trace
+    return list(panels.values())

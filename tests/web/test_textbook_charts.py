@@ -8,10 +8,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from spcflow.connectors.listener import Listener
-from spcflow.runtime.daemon.health import DaemonHealth
-from spcflow.web.server import serving
-from tests.support import free_port, program, shared, spcflow, write_spec
+from tests.support import program, shared, spcflow, write_spec
+from tests.web.browser import drawn, served
 
 MONITORS = """
 defaults: {design: {engine: {type: simulation, precision: 0.05}}}
@@ -52,20 +50,8 @@ def state(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def dashboard(state):
-    health, port = DaemonHealth(), free_port()
-    health.enter("running")
-    with serving(state, health, Listener(listen=port)):
-        yield f"http://127.0.0.1:{port}/#monitor?name="
-
-
-def drawn(plot):
-    """For each panel from the top, its traces by name."""
-    plot.scroll_into_view_if_needed()
-    expect(plot.locator(".main-svg").first).to_be_visible()
-    panels = {}
-    for trace in plot.evaluate("plot => plot.data"):
-        panels.setdefault(trace["yaxis"], {})[trace["name"]] = trace
-    return list(panels.values())
+    with served(state) as url:
+        yield f"{url}#monitor?name="
 
 
 def assert_limits(panel, lower, center, upper):

@@ -118,7 +118,9 @@ class ChartDescription:
         low, high = _extent(np.array([low, high, *near.values()]))
         margin = 0.08 * (high - low) or 0.1 * abs(high) or 1.0
         extent, like = [low - margin, high + margin], _fineness(values[rows], high - low)
-        stages = np.unique(np.searchsorted(rows, list(self._stages))).tolist()
+        stages = [
+            at for at in np.unique(np.searchsorted(rows, list(self._stages))).tolist() if 0 < at < len(rows)
+        ]
         return {
             "name": panel.title,
             "label": _axis_label(panel, unit),
@@ -133,9 +135,7 @@ class ChartDescription:
                 for name, line in lines.items()
             ],
             "marks": self._marks.of(panel, values, rows, like),
-            "labels": list(
-                labels_of(x[rows], lines, [s for s in stages if 0 < s < len(rows)], tolerance, extent)
-            ),
+            "labels": list(labels_of(x[rows], lines, stages, tolerance, extent, _extent(panel.values))),
         }
 
     def _band(self, values: Floats, lower: Floats, upper: Floats, rows: Ints) -> Document | None:

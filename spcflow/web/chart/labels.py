@@ -8,6 +8,7 @@ import numpy as np
 
 from spcflow.core.arrays import Floats
 from spcflow.runtime.store.reader import Document
+from spcflow.web.phrases import figure
 
 GAP = 0.1
 """The share of a panel's height that a label needs."""
@@ -23,10 +24,12 @@ def labels_of(
     stages: Sequence[int],
     tolerance: Mapping[str, float],
     extent: Sequence[float],
+    peaks: Sequence[float],
 ) -> Iterator[Document]:
     """The lines' last values go in the margin. Where there are few `stages`, each gets its own at its end.
 
     `stages` has the places in `x` at which they begin, and `extent` is the panel's, from bottom to top.
+    `peaks` are the least and the greatest value, which are named if they are drawn at an edge.
     """
     low, high = extent
     edges = [0, *(stages if len(stages) < MOST_LABELLED_STAGES else ()), len(x)]
@@ -35,9 +38,10 @@ def labels_of(
         for y, text in _last_values(lines, _CONTROL, stage):
             yield {"text": text, "kind": "stage", "x": float(x[stage][-1]), "y": y}
     named = _last_values(lines, _CONTROL + _WARNING, latest)
-    for name, limit in tolerance.items():
-        arrow = " ↑" if limit > high else " ↓" if limit < low else ""
-        named.append((min(max(limit, low), high), f"{name} {limit:.12g}{arrow}"))
+    further = [(limit, f"{name} {limit:.12g}") for name, limit in tolerance.items()]
+    further += [(peak, f"Peak {figure(peak)}") for peak in peaks if not low <= peak <= high]
+    for y, text in further:
+        named.append((min(max(y, low), high), text + (" ↑" if y > high else " ↓" if y < low else "")))
     named.sort()
     for y, (_, text) in zip(_spread([y for y, _ in named], GAP * (high - low)), named, strict=True):
         yield {"text": text, "kind": "margin", "x": None, "y": y}

@@ -14,6 +14,10 @@ export function figure(number, digits = 3) {
 
 export const reading = (number, unit) => (number == null ? "–" : `${figure(number, 5)} ${unit}`.trim());
 
+/** A monitor's latest value. A joint monitor's is its score. */
+export const latest = ({ value, unit, contributors }) =>
+  contributors && value != null ? `score ${figure(value)}` : reading(value, unit);
+
 // Swedish dates are ISO 8601.
 const clockIn = (timeZone) =>
   new Intl.DateTimeFormat("sv", { dateStyle: "short", timeStyle: "medium", timeZone });

@@ -8,7 +8,7 @@ import { controlChart } from "./control-chart.js";
 import { designFacts } from "./design.js";
 import { accept, acknowledge, rebaseline, shelve, unshelve } from "./dialogs.js";
 import { alarmBadge, badge, details, el, fault } from "./dom.js";
-import { change, counted, figure, levelOf, moment, onset, reading, when, whole, whyStale } from "./format.js";
+import { change, counted, figure, latest, levelOf, moment, onset, when, whole, whyStale } from "./format.js";
 import { linkOf, refreshNow, setParameters, update } from "./live.js";
 import { loadPlotly } from "./live-figures.js";
 import { draw } from "./plot.js";
@@ -23,13 +23,13 @@ function heading(monitor, history) {
   const acceptable = monitor.active.find(
     (alarm) => alarm.type === "raised" && !["tolerance", "instrument_range"].includes(alarm.chart),
   );
-  const { name, status, value, unit, time, samples, shelved_until: until } = monitor;
+  const { name, status, time, samples, shelved_until: until } = monitor;
   return [
     el("h1", name),
     el("span.quiet", [monitor.area, monitor.description].filter((part) => part).join(": ")),
     status !== "alarm" && badge(status, until ? `${status} until ${moment(until)}` : status),
     monitor.alarm && alarmBadge(monitor.severity),
-    el("span.reading", reading(value, unit)),
+    el("span.reading", latest(monitor)),
     el("span.quiet", samples && when({ time, index: samples })),
     el(
       "span.choices.end",

@@ -6,10 +6,10 @@ import {
   change,
   counted,
   firstSentence,
+  latest,
   levelOf,
   moment,
   onset,
-  reading,
   whole,
   whyStale,
 } from "./format.js";
@@ -65,8 +65,6 @@ function tile(monitor) {
     description,
     status,
     severity,
-    value,
-    unit,
     error,
     warning,
     out_of_tolerance: outside,
@@ -80,7 +78,7 @@ function tile(monitor) {
     description && el("span.remark.quiet", description),
     el(
       "span.row",
-      el("span.reading", reading(value, unit)),
+      el("span.reading", latest(monitor)),
       status === "alarm" ? alarmBadge(severity) : badge(status),
     ),
     monitor.partition == null && sparkline(monitor), // A cluster keeps no samples.
