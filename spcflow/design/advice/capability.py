@@ -141,14 +141,15 @@ class _Study:
         if not n:
             return section
         inflation = max(n / sizes[0], 1) if sizes else 1.0
-        distribution, indices = self._by_percentiles(fit, inflation) if fit else self._by_moments(sizes)
         below, above = self._outside()
-        section |= indices | self._observed(int(below.sum()), int(above.sum()))
+        section |= self._observed(int(below.sum()), int(above.sum()))
+        distribution, indices = (fit.distribution, {}) if fit else self._by_moments(sizes)
         if not self.process.stationary and not fit:
             distribution = None
         if distribution:
             section |= {"distribution": _described(distribution), "expected_ppm": self.expected(distribution)}
             section["warnings"] = self._warnings(section, fit, inflation)
+        section |= self._by_percentiles(fit, inflation, not section["warnings"]) if fit else indices
         limits = [bound for bound in self.bounds if math.isfinite(bound)]
         return section | {"histogram": histogram(self.values, below | above, limits, distribution)}
 
@@ -165,14 +166,14 @@ class _Study:
         )
         return normal(mean, spread, self.transform), {"method": "normal", **indices}
 
-    def _by_percentiles(self, fit: DistributionFit, inflation: float) -> tuple[Distribution, Section]:
-        if len(self.values) >= FEWEST_FOR_PERCENTILES and choice.fits_poorly(fit, self.shape_inflation()):
+    def _by_percentiles(self, fit: DistributionFit, inflation: float, fits: bool) -> Section:
+        if len(self.values) >= FEWEST_FOR_PERCENTILES and not fits:
             method, percentiles = "sample percentiles", np.quantile(self.values, PERCENTILES)
             indices = percentile_indices(self.bounds, percentiles)
         else:
             method, percentiles = "fitted percentiles", fit.distribution.quantile(PERCENTILES)
             indices = fitted_indices(self.bounds, fit, inflation, self.tolerance.confidence)
-        return fit.distribution, {"method": method, "percentiles": percentiles.tolist(), **indices}
+        return {"method": method, "percentiles": percentiles.tolist(), **indices}
 
     def _outside(self) -> tuple[Bools, Bools]:
         """A value on its limit is inside, even after a transform and back."""
