@@ -34,6 +34,9 @@ def parts_of(annotation: Any) -> Iterator[Any]:
 
 
 def blocks_in(field: FieldInfo) -> list[type[Options]]:
+    """Those that a person writes: a description that ends so marks the ones that only a design does."""
+    if (field.description or "").endswith(("The design sets it.", "The design sets them.")):
+        return []
     kinds = (part for part in parts_of(field.annotation) if inspect.isclass(part) and not get_origin(part))
     return [kind for kind in kinds if issubclass(kind, Options)]
 

@@ -51,4 +51,5 @@ def options_of(design: Design) -> dict[str, Any]:
     if isinstance(process := plan.setting.process, JointProcess) and isinstance(plan.model, JointModel):
         return options | {"joint": True, "fields": (*process.fields, *plan.model.habits().steady)}
     subgroup = {"size": sampling.subgroup, "apart": sampling.apart} if sampling.subgroup else None
-    return options | {"subgroup": subgroup, "size": sampling.size}
+    inputs = {"model": plan.model} if plan.model.input_fields else {}
+    return options | inputs | {"joint": False, "subgroup": subgroup, "size": sampling.size}

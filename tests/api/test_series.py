@@ -152,8 +152,13 @@ def test_a_fit_takes_its_season_from_the_times_and_its_inputs_from_the_frame():
     load = np.random.default_rng(0).normal(size=250)
     flow = VALUES[:250] + 5 * np.sin(np.arange(250) * np.pi / 12) + 4 * load
     model = {"type": "arima", "season": "1d", "inputs": {"load": {"lags": [0]}}}
-    fit = fit_model(pl.DataFrame({"at": times, "flow": flow, "load": load}), model)
+    frame = pl.DataFrame({"at": times, "flow": flow, "load": load})
+    fit = fit_model(frame, model)
     assert fit.model.process().sigma == pytest.approx(1, abs=0.15)
+    result = monitor_array(frame[100:], design_chart(frame, model=fit.model))
+    assert np.std(flow[100:] - result.expected) == pytest.approx(1, abs=0.15)
+    with pytest.raises(DataError, match="which column to watch"):
+        monitor_array(frame, design_chart(**GIVEN))
 
 
 @pytest.mark.parametrize(
