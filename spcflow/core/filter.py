@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from spcflow.core.arrays import Floats
 from spcflow.core.lfilter import recurse
+
+_STRETCH = 32
 
 
 def polynomial(coefficients: Iterable[float]) -> tuple[float, ...]:
@@ -65,6 +68,20 @@ class Filter:
         output, memory = recurse(*self.padded(), x, memory)
         return memory, output
 
+    def run_lanes(self, memory: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """`run`, several times as fast for a long filter on many lanes, by products of matrices.
+
+        The last digit then depends on how the points are cut up, so this is for simulations.
+        """
+        if not 8 <= self.order <= 256 or len(x) < 64 or not x.size:
+            return self.run(memory, x)
+        output, stretch = np.empty(x.shape), max(_STRETCH, self.order // 2)
+        for first in range(0, x.shape[1], stretch):
+            length = min(stretch, x.shape[1] - first)
+            both = np.hstack([memory, x[:, first : first + length]]) @ _transfer(self, length)
+            memory, output[:, first : first + length] = both[:, : self.order], both[:, self.order :]
+        return memory, output
+
     def apply(self, x: Floats) -> Floats:
         """Filter along the last axis, from rest."""
         return self.run(np.zeros((*x.shape[:-1], self.order)), x)[1]
@@ -96,3 +113,10 @@ class Filter:
     def variance(self) -> float:
         """The steady-state variance of the output, for unit white noise."""
         return float(self.autocovariance(0)[0])
+
+
+@lru_cache(maxsize=32)
+def _transfer(linear: Filter, length: int) -> Floats:
+    """The matrix from the memory and so many inputs to the new memory and the outputs."""
+    units = np.eye(linear.order + length)
+    return np.hstack(linear.run(units[:, : linear.order], units[:, linear.order :]))

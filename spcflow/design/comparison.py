@@ -180,7 +180,7 @@ class _Contest:
     def _second_heat(self, runners: list[tuple[Chart, FirstGuess]], bar: float) -> list[Chart]:
         """The best few, if their guesses have a penalised loss under the bar."""
         criteria, results = self._criteria, []
-        rough = criteria.using(criteria.solver.simulated().fresh().rough(SECOND_HEAT))
+        rough = criteria.using(criteria.solver.simulated().rough(SECOND_HEAT))
         for chart, guess in runners:
             with self.trying(chart.name):
                 results.append((RankedChart.of(assess(guess.chart, rough), criteria).penalised_loss, chart))

@@ -66,7 +66,7 @@ class DesignContext:
         if spec.joint:
             raise DesignError(
                 "this command is for monitors of one tag",
-                cure="For a joint monitor, 'spcflow design' gives the run lengths of each shift in 'design.shift'.",
+                cure="For a joint monitor, 'spcflow design' gives the run lengths of each 'design.shift'.",
             )
         registry, fitted, asked = registry or default_registry(), fit_monitor(spec, baseline), spec.design
         setting = Setting(fitted.model.process(), sampling_of(spec, baseline))
@@ -182,8 +182,13 @@ class DesignContext:
         )
 
     def _misses(self, in_control: RunLength, given: bool) -> Iterator[str]:
-        asked = self.spec.design
-        if not abs(self.criteria.target.excess(in_control)) > 0.05 + 3 * in_control.error / in_control.arl:
+        asked, target = self.spec.design, self.criteria.target
+        if target.within and in_control.arl < target.arl / 2 and target.excess(in_control) > -0.05:
+            yield (
+                f"Warning: false signals come far more often after the first {target.within:,} points, as "
+                "the chart starts at rest. With 'start: steady' the chance holds for every such stretch."
+            )
+        if not abs(target.excess(in_control)) > 0.05 + 3 * in_control.error / in_control.arl:
             return
         if given and (asked.arl0 or asked.false_alarm or asked.false_alarm_every):
             yield "Warning: the chart's limit is given, so it is kept, although it does not meet the target."

@@ -153,20 +153,19 @@ class LinearScorer(Scorer):
         # Start-up limits exist to catch a process that is off from the first charted sample.
         return self.start(len(x)) if self.structure.startup else super().prime(x)
 
-    def _statistic(self, state: State, x: Floats) -> tuple[State, Floats]:
-        memory, y = self.filter.run(state["memory"], x)
+    def _statistic(self, state: State, memory: Floats, y: Floats) -> tuple[State, Floats]:
         if not self.structure.startup:
             return {"memory": memory}, y
         deviations = self._startup_deviations
-        y = y / deviations.take(state["age"][:, None] + np.arange(x.shape[1]), mode="clip")
-        return {"memory": memory, "age": np.minimum(state["age"] + x.shape[1], len(deviations))}, y
+        y = y / deviations.take(state["age"][:, None] + np.arange(y.shape[1]), mode="clip")
+        return {"memory": memory, "age": np.minimum(state["age"] + y.shape[1], len(deviations))}, y
 
     def update(self, state: State, x: Floats) -> tuple[State, Floats]:
-        state, y = self._statistic(state, x)
+        state, y = self._statistic(state, *self.filter.run_lanes(state["memory"], x))
         return state, sided_score(y, self.sides)
 
     def explain(self, state: State, x: Floats) -> tuple[State, Verdict]:
-        state, y = self._statistic(state, x)
+        state, y = self._statistic(state, *self.filter.run(state["memory"], x))
         return state, Verdict(sided_score(y, self.sides), y)
 
     def limits(self, limit: float) -> Limits:

@@ -18,6 +18,9 @@ _CELLS, _OUTER = 2**16, 2**9
 class Noise(Protocol):
     """Where a sampler's random numbers come from."""
 
+    tabled: bool
+    """Whether counts may be looked up in a table. That is quicker, but changes what a seed gives."""
+
     def normal(self, lanes: Ints, length: int) -> Floats:
         """The next `length` normal numbers of each of the numbered lanes, `[lanes, length]`."""
 
@@ -28,6 +31,8 @@ class Noise(Protocol):
 
 class SeededNoise:
     """New numbers at every call, from a stream that the keys name. Lanes are adjacent in memory."""
+
+    tabled = False
 
     def __init__(self, *keys: int) -> None:
         self.generator = np.random.Generator(np.random.SFC64(keys))
@@ -41,6 +46,8 @@ class TabledNoise(SeededNoise):
 
     The outer cells, on which rare signals depend, are drawn exactly. Any tail's chance is right to 0.1%.
     """
+
+    tabled = True
 
     def normal(self, lanes: Ints, length: int) -> Floats:
         from scipy.special import ndtri
@@ -63,6 +70,8 @@ def _quantiles() -> Floats:
 
 class Replayed:
     """Lane `i` reads a ring of numbers from `starts[i]` on, whichever other lanes still run."""
+
+    tabled = True
 
     def __init__(self, ring: Floats, starts: Ints) -> None:
         self._ring, self._starts = ring, starts
@@ -91,6 +100,8 @@ class Replayed:
 
 class Recorded:
     """Numbers that are laid out as `[time, lane]`, for lanes that all run to the end. Nothing is copied."""
+
+    tabled = True
 
     def __init__(self, numbers: Floats) -> None:
         self._numbers = numbers

@@ -14,7 +14,7 @@ from spcflow.core.filter import Filter
 from spcflow.core.points import Points
 from spcflow.core.process import Counts, Process, Setting
 from spcflow.core.shift import Shift
-from spcflow.stats.counts import draw_counts, sample_sizes, shifted_rates
+from spcflow.stats.counts import count_table, draw_counts, sample_sizes, shifted_rates
 from spcflow.stats.noise import Noise, shocks_from
 
 
@@ -178,14 +178,23 @@ class _CountSampler(Sampler):
 
     def _points(self, change: _Change) -> Points:
         process, counts, random = self.setting.process, self._counts, self.noise.generator
-        shape, sizes = (len(self.lanes), len(change.mean)), sample_sizes(self.setting)
-        sizes = random.choice(sizes, shape) if len(sizes) > 1 else np.broadcast_to(sizes, shape)
+        shape, choices = (len(self.lanes), len(change.mean)), sample_sizes(self.setting)
+        places = random.integers(len(choices), size=shape) if len(choices) > 1 else np.broadcast_to(0, shape)
+        sizes = choices[places] if len(choices) > 1 else np.broadcast_to(choices, shape)
         rates = np.clip(counts.rate + change.mean, 0.0, 1.0 if counts.family == "binomial" else np.inf)
-        ratios, values = change.variance.get("innovations", np.ones(shape[1])), np.empty(shape)
-        for ratio in np.unique(ratios):
-            at, dispersion = ratios == ratio, max(counts.dispersion * float(ratio), 1.0)
-            values[:, at] = draw_counts(random, counts, rates[at], sizes[:, at], dispersion)
-        standard = (values - process.mean * sizes) / (process.sigma * np.sqrt(sizes))
+        ratios = change.variance.get("innovations", np.ones(shape[1]))
+        dispersions, table = np.maximum(counts.dispersion * ratios, 1.0), None
+        if self.noise.tabled and len(rates) and not (np.ptp(rates) or np.ptp(ratios)):
+            table = count_table(counts, float(rates[0]), tuple(choices.tolist()), float(dispersions[0]))
+        # Lanes are adjacent in memory, as for measurements.
+        values = table.draw(random, places.T).T if table else np.empty(shape)
+        for dispersion in () if table else np.unique(dispersions):
+            at = dispersions == dispersion
+            values[:, at] = draw_counts(random, counts, rates[at], sizes[:, at], float(dispersion))
+        means, deviations = process.mean * choices, process.sigma * np.sqrt(choices)
+        if len(choices) > 1:
+            means, deviations = means[places], deviations[places]
+        standard = (values - means) / deviations
         return _Drawn(standard, standard, np.broadcast_to(0.0, shape), values, sizes, standard[..., None])
 
 

@@ -23,7 +23,7 @@ from spcflow.core.structure import Linear
 from spcflow.design.criteria import DesignCriteria
 from spcflow.design.tune.objective import UNUSABLE
 from spcflow.stats.linear import LinearScorer, memory_length, sided_score
-from spcflow.stats.noise import SeededNoise
+from spcflow.stats.noise import TabledNoise
 from spcflow.stats.sampler import sampler_of
 
 FREE = 16
@@ -43,7 +43,7 @@ LEAST_GAIN = 0.01
 def improve_filter(guess: Linear, criteria: DesignCriteria) -> Filter:
     """A filter that does better than the guess, if one is found; else the guess's own."""
     target = criteria.target
-    if target.value > LONGEST_ARL or (target.within and target.within / target.value > LONGEST_ARL):
+    if target.arl > LONGEST_ARL:
         return guess.filter
     judge = criteria.using(criteria.solver.simulated().rough(0.02))
     first = min([guess.filter, *_matched_filters(criteria)], key=lambda f: _judged(f, guess.sides, judge)[0])
@@ -93,6 +93,9 @@ def _descend(first: Filter, limit: float, sides: Sides, criteria: DesignCriteria
             sum(weight * crossings.weighted_leads for weight, crossings in shifted) / sensitivity
             - in_control.weighted_leads / in_control.sensitivity
         )
+        if criteria.start == "zero" and criteria.target.within:
+            # Older weights escape the target, and would buy early signals with false ones after its stretch.
+            gradient[criteria.target.within :] = 0.0
         change = change + scale * gradient * 0.15 / (1 + step / 8)
         wanted = criteria.target.value
         limit += float(
@@ -154,18 +157,18 @@ class _FilterSimulation:
         self, lanes: int, shift: Shift | None, horizon: int, part: int
     ) -> tuple[Floats, Floats, Floats, int]:
         """When each run enters the band and when it passes it, what led to the first, and the work."""
-        sampler = sampler_of(self.criteria.setting, lanes, SeededNoise(self.seed, part, shift is None, 7))
+        sampler = sampler_of(self.criteria.setting, lanes, TabledNoise(self.seed, part, shift is None, 7))
         memory, recent, work = np.zeros((lanes, self.linear.order)), np.zeros((lanes, FREE)), 0
         if self.criteria.start == "steady":
             past = sampler.draw(max(min(memory_length(self.linear, 0.3), 256), FREE)).residuals
-            memory, recent, work = self.linear.run(memory, past)[0], past[:, -FREE:], past.size
+            memory, recent, work = self.linear.run_lanes(memory, past)[0], past[:, -FREE:], past.size
         if shift is not None:
             sampler.inject(shift)
         early, late = np.full(lanes, horizon + 1.0), np.full(lanes, horizon + 1.0)
         leads, done = np.zeros((lanes, FREE)), 0
         while done < horizon and len(running := sampler.lanes):
             x = sampler.draw(min(max(done, 4), max(32, 2**14 // len(running)), horizon - done)).residuals
-            memory, y = self.linear.run(memory, x)
+            memory, y = self.linear.run_lanes(memory, x)
             scores, recent = sided_score(y, self.sides), np.hstack([recent[:, -FREE:], x])
             peaks = scores.max(axis=1)
             rows = np.flatnonzero((peaks > self.limit - BAND) & (early[running] > horizon))

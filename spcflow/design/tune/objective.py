@@ -67,14 +67,13 @@ class Objective:
 
     @property
     def has_gradient(self) -> bool:
-        return (
-            self.given_limit is None and not self.criteria.target.within and not self.criteria.detect_within
-        )
+        return self.given_limit is None and not self.criteria.detect_within
 
     def gradient(self, point: Floats) -> Floats:
         """Of the loss at a usable point, with the limit moving so that the in-control ARL stays put.
 
-        `dARL1/dx - dARL1/dL (dARL0/dx) / (dARL0/dL)`, over ARL1, for the limit L.
+        `dARL1/dx - dARL1/dL (dARL0/dx) / (dARL0/dL)`, over ARL1, for the limit L. For a target that is a
+        probability, that is exact from a steady start, and a good direction from a zero start.
         """
         criteria, limit = self.criteria, self._limits[tuple(point.tolist())]
         scorers = [

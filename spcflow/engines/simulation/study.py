@@ -219,7 +219,7 @@ def hazard_of(subsets: list[SubsetLevels], window: Window, limit: float) -> tupl
     return hazard, float(chances.std(ddof=1)) / math.sqrt(len(chances)) / mean
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _common_numbers(seed: int) -> Floats:
     return TabledNoise(seed).normal(np.arange(1), COMMON_NUMBERS).ravel()
 
