@@ -28,9 +28,7 @@ def thin_rows(columns: Sequence[Floats], signal: Bools, points: int) -> Ints:
         edges = np.diff(signals // width) > 0
         signals = signals[np.r_[True, edges] | np.r_[edges, True]]
     # A bucket with no statistic at all offers its first row, which is as good as any.
-    extremes = [
-        _greatest(sign * column, width) for column in columns for sign in (1, -1)
-    ]
+    extremes = [_greatest(sign * column, width) for column in columns for sign in (1, -1)]
     return np.unique(np.concatenate([[0, count - 1], signals, *extremes]))
 
 
@@ -45,7 +43,7 @@ def trimmed(values: Floats, like: Floats | None = None) -> list[float | None]:
     like = values if like is None else like
     with np.errstate(all="ignore"):
         steps = np.abs(np.diff(like[np.isfinite(like)]))
-        if len(steps := steps[(steps > 0) & np.isfinite(steps)]):
+        if len(steps := steps[(steps > 0) & (steps < 1e300)]):
             short = values.round(4 - math.floor(math.log10(np.median(steps))))
             values = np.where(np.isfinite(short), short, values)
     return [value if math.isfinite(value) else None for value in values.tolist()]

@@ -19,6 +19,8 @@ from spcflow.web.thinning import thin_rows, trimmed
 
 REACH = 2.5
 """A sum or a score is drawn out to so many limits, and held at that edge beyond."""
+FARTHEST = 1e150
+"""And any value out to this, so that the axis's arithmetic cannot overflow."""
 MOST_SHADED = 40
 MOST_DIVIDERS = 100
 HEADING_WIDTH = 0.07
@@ -162,10 +164,12 @@ def _axis_label(panel: Panel, unit: str) -> str:
 
 def _held(panel: Panel) -> Floats:
     """A sum or a score may run far past its limits, which would then be too close together to read."""
-    if not panel.has_memory or panel.kind not in ("error", "score"):
-        return panel.values
-    limits = np.abs(np.concatenate([panel.lines[name] for name in ("UCL", "LCL") if name in panel.lines]))
-    reach = REACH * np.nanmax(limits, initial=0.0) or np.inf
+    reach = FARTHEST
+    if panel.has_memory and panel.kind in ("error", "score"):
+        limits = (
+            np.nanmax(np.abs(panel.lines[name]), initial=0) for name in ("UCL", "LCL") if name in panel.lines
+        )
+        reach = REACH * max(limits, default=0.0) or FARTHEST
     return panel.values.clip(-reach, reach) if (np.abs(panel.values) > reach).any() else panel.values
 
 

@@ -23,6 +23,7 @@ from spcflow.web.paper.style import (
     SEVERITIES,
     SOFT,
     WASHES,
+    legible,
     styled,
 )
 from spcflow.web.phrases import wall_clock
@@ -87,6 +88,7 @@ class Box(NamedTuple):
 
 def chart_figure(chart: Document, title: str, zone: str) -> Figure:
     """One chart on a figure of its own, with times in `zone`."""
+    chart, title = legible(chart), legible(title)
     height = 1.4 + 0.7 * sum(panel["height"] for panel in chart["panels"]) + height_of_bars(chart)
     with styled():
         figure = Figure((WIDTH, height), facecolor="white")

@@ -12,7 +12,7 @@ from spcflow.runtime.store.reader import Document
 from spcflow.web.paper.chart import draw_chart, height_of_bars
 from spcflow.web.paper.quality import capability_part, pareto_part
 from spcflow.web.paper.sheet import Sheet
-from spcflow.web.paper.style import FONT_SIZE, INK, SEVERITIES, SOFT, styled
+from spcflow.web.paper.style import FONT_SIZE, INK, SEVERITIES, SOFT, legible, styled
 from spcflow.web.phrases import counted, ending, figure, place, when
 
 MOST_TROUBLES = 12
@@ -21,6 +21,7 @@ MOST_ALARMS = 40
 
 
 def write_pdf(report: Document, path: Path, doing: Callable[[str], None]) -> None:
+    report = legible(report)
     title, zone = f"{report['title']}: control chart report", report["zone"]
     footer = f"{title}. spcflow {report['version']}, {when({'time': report['made']}, zone)} ({zone})"
     with styled(), PdfPages(path, metadata={"Title": title, "Creator": "spcflow"}) as pdf:
