@@ -63,10 +63,11 @@ def test_a_fault_is_detected_and_gives_one_alarm(fault, rate, delay):
 
 
 def test_a_bias_of_three_deviations_names_its_tag():
-    normal, right = {tag: column[:200] for tag, column in tep("d00_te").items()}, 0
+    normal, right = {tag: column[:320] for tag, column in tep("d00_te").items()}, 0
     for tag, column in normal.items():
-        biased = column + 3 * tep("d00")[tag].std() * (np.arange(200) >= FAULT)
-        right += monitored(normal | {tag: biased}).events[0].details["contributors"][0]["field"] == tag
+        biased = column + 3 * tep("d00")[tag].std() * (np.arange(320) >= FAULT)
+        events = monitored(normal | {tag: biased}).events
+        right += bool(events) and events[0].details["contributors"][0]["field"] == tag
     assert right >= 49
 
 

@@ -43,7 +43,7 @@ def test_its_simulated_limit_is_the_exact_one(plugin, arl, error):
 
 
 def test_its_alarm_names_the_tag(plugin):
-    rig = Rig(m=JOINT | {"chart": plugin.MaxResidual()}).feed(timed(upset()))
+    rig = Rig(m=JOINT | {"chart": plugin.MaxResidual(limit=4.5)}).feed(timed(upset()))
     raised = next(event for event in rig.events if event.index > 600)
     assert (raised.index, raised.chart, raised.details["contributors"][0]["field"]) == (
         601,

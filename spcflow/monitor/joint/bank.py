@@ -14,9 +14,11 @@ from spcflow.design.plan import Plan
 from spcflow.monitor.alarms.stale import StaleEvents
 from spcflow.monitor.block import Readings, Samples, Traced
 from spcflow.monitor.collector import ChartResults, Collector
-from spcflow.monitor.joint.alarms import JointAlarms, ScoredRows
+from spcflow.monitor.joint import recent
+from spcflow.monitor.joint.alarms import JointAlarms
 from spcflow.monitor.joint.aligning import Records, widened
 from spcflow.monitor.joint.health import TagHealth
+from spcflow.monitor.joint.recent import ScoredRows
 from spcflow.monitor.joint.results import JointResults
 from spcflow.monitor.monitor import Monitor
 from spcflow.monitor.outcome import Fate
@@ -72,13 +74,14 @@ class JointBank:
         self._health = TagHealth(self._process, model.habits(), self._spec.resample == "hold", self._stale)
         self._steady = {fold(name): name for name in model.habits().steady}
         self._constants.append(gaps.constants(plan) | {"freezes_after": 0})
+        # Here `charted` counts the rows since the filter last started.
         cold = gaps.COLUMNS | {"unsettled": self._filter.settling, "charted": 0}
         self.state.append(
             {key: stored.get(stored_name(key), each) for key, each in cold.items()}
             | {"serial": monitor.serial},
             cold | {"serial": 0},
         )
-        self.state.parts = {"health": self._health.start(), "alarms": self._alarms.start()}
+        self.state.parts = {"health": self._health.start(), "recent": recent.start(self._process.tags)}
         self._start_afresh()
         restored, misfits = {}, []
         for part, state in (
@@ -111,8 +114,8 @@ class JointBank:
 
     def prime(self, baseline: Samples, collector: Collector) -> None:
         """Follow the baseline without signalling, so that monitoring starts with a chart that has settled."""
-        recent = baseline.between(max(baseline.shape[1] - PRIMING, 0), baseline.shape[1])
-        for piece in self._pieces(ChartResults(recent).samples, collector):
+        latest = baseline.between(max(baseline.shape[1] - PRIMING, 0), baseline.shape[1])
+        for piece in self._pieces(ChartResults(latest).samples, collector):
             x, _ = self._columns(piece)
             if (valued := ~np.isnan(piece.value[0])).any():
                 self._health.follow(self.state.parts["health"], x[valued])
@@ -137,14 +140,14 @@ class JointBank:
 
     def accept(self, row: int) -> Acceptance:
         """Take the mean of the alarm's latest rows as every tag's level, and a wider spread as its spread."""
-        record, alarms, process = (
+        record, latest, process = (
             self._records(self.monitors[0].row),
-            self.state.parts["alarms"],
+            self.state.parts["recent"],
             self._process,
         )
-        move = alarms["mean"][:-1] / max(alarms["mean"][-1], 1.0)
+        move = latest["mean"][:-1] / max(latest["mean"][-1], 1.0)
         noisy = [each["field"] for each in record.contributors if each["kind"] == "spread"]
-        errors = np.nan_to_num(alarms["whitened"]) ** 2
+        errors = np.nan_to_num(latest["whitened"]) ** 2
         spreads = np.sqrt(errors.sum(axis=0) / np.maximum((errors > 0).sum(axis=0), 1))
         for tag, name in enumerate(process.fields):
             offset, gain = record.accepted.get(name, (0.0, 1.0))
@@ -155,7 +158,7 @@ class JointBank:
             ]
         beats = self.state.parts["readings"]
         self._start_afresh()
-        self.state.parts |= {"readings": beats, "alarms": self._alarms.start()}
+        self.state.parts |= {"readings": beats, "recent": recent.start(self._process.tags)}
         return Acceptance(0.0, 1.0, 0.0)
 
     def _pieces(self, block: Traced, collector: Collector) -> Iterator[Readings]:
@@ -208,25 +211,23 @@ class JointBank:
             deviation=forecasts.deviation * gains, whitened=forecasts.whitened / gains
         )
         if results is not None:
-            results.set_fates(
-                piece,
-                np.where(valued, np.where(settled, Fate.CHARTED, Fate.SETTLING), Fate.INCOMPLETE).astype(
-                    np.int8
-                )[None],
-            )
+            fates = np.select([~valued, ~settled], [Fate.INCOMPLETE, Fate.SETTLING], Fate.CHARTED)
+            results.set_fates(piece, fates.astype(np.int8)[None])
         kept = slice(None) if (counts := valued & settled).all() else counts
         for rows in piece.select(counts[None]):
             own = Forecasts(*(array[kept] for array in forecasts))
-            scored = self._score(rows, x[kept], due[kept], own, results is None)
-            standing = self._alarms.update(parts["alarms"], scored, record, collector if results else None)
-            if results is not None:
-                results.set_scores(rows, scored.score[None], scored.score[None] > self._plan.limit)
-                results.set_alarms(rows, standing[None])
-                scale = process.deviations
-                results.set_tags(
-                    rows, self._places()[0], means + scale * own.expected, scale * own.deviation, own.whitened
-                )
-                self._group_state["value"][self.monitors[0].row] = scored.score[-1]
+            scored = self._score(rows, x[kept], due[kept], own, priming=results is None)
+            if results is None:
+                self._alarms.remember(parts["recent"], scored)
+                return
+            results.set_alarms(rows, self._alarms.update(parts["recent"], scored, record, collector)[None])
+            results.set_scores(rows, scored.score[None], scored.score[None] > self._plan.limit)
+            expected, deviation = (
+                means + process.deviations * own.expected,
+                process.deviations * own.deviation,
+            )
+            results.set_tags(rows, self._places()[0], expected, deviation, own.whitened)
+            self._group_state["value"][self.monitors[0].row] = scored.score[-1]
 
     def _score(
         self, rows: Readings, x: Floats, due: Bools, forecasts: Forecasts, priming: bool

@@ -29,6 +29,22 @@ class JointLearning:
 
 
 @dataclass
+class Lead:
+    """The first tag of an open alarm's latest ranking. Sizes are in its standard deviations."""
+
+    field: str
+    size: float
+    """Of its shift, or 0 where its spread has grown."""
+    bias: float
+    """What is left of that, by the other tags' readings."""
+    evidence: float
+    score: float
+    """The chart's, at that ranking."""
+    rank_at: int
+    """The alarm's age at the next."""
+
+
+@dataclass
 class JointRecord:
     """Its tags, and all that goes by their names and so outlives a plan."""
 
@@ -38,6 +54,7 @@ class JointRecord:
     """The row or the interval that is still open."""
     contributors: list[dict[str, Any]] = field(default_factory=list)
     """The open alarm's latest ranking."""
+    lead: Lead | None = None
     named: list[str] = field(default_factory=list)
     """The tags that it has named so far."""
     flagged: dict[str, list[str]] = field(default_factory=dict)
@@ -47,7 +64,10 @@ class JointRecord:
     learning: JointLearning | None = None
 
     def pack(self) -> bytes:
-        header = vars(self) | {"learning": self.learning and asdict(self.learning)}
+        header = vars(self) | {
+            "learning": self.learning and asdict(self.learning),
+            "lead": self.lead and asdict(self.lead),
+        }
         return pack_state(header | {"arrays": None}, self.arrays)
 
     @classmethod
@@ -56,5 +76,5 @@ class JointRecord:
         if learning := header["learning"]:
             learning["upsets"] = [Upset(**upset) for upset in learning["upsets"]]
             header["learning"] = JointLearning(**learning)
-        header["arrays"] = dict(arrays)
+        header["arrays"], header["lead"] = dict(arrays), header["lead"] and Lead(**header["lead"])
         return cls(**header)

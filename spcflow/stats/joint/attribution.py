@@ -124,7 +124,9 @@ class Attribution:
             return Finding(int(tag), "spread", size, _onset_of_noise(u[:, tag]), strength)
         if kind == 0 and onset >= 0:
             return Finding(int(tag), "level", float(sizes[onset + 1, tag]), onset, strength)
-        size = sizes[0, tag] if kind == 0 else weights @ z[:, tag] / weights.sum()
+        # Forecasts absorb an old step, so its size is read off the tag, unless that wanders by as much.
+        mean = weights @ z[:, tag] / weights.sum()
+        size = sizes[0, tag] if kind == 0 and abs(mean) < 2 else mean
         return Finding(int(tag), "level", float(size), None, strength)
 
 

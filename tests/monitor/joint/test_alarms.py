@@ -30,8 +30,10 @@ def test_a_fault_that_shows_only_in_how_tags_move_together_is_caught():
     tags = unit()
     tags["twin"] = tags["feed"] + np.random.default_rng(1).normal(0, 0.05, 1000)
     tags["twin"][600:] += 0.5
-    (raised,) = Rig(m=JOINT).feed(timed(tags)).events
+    tags["twin"][850:] -= 0.5
+    raised, cleared = Rig(m=JOINT).feed(timed(tags), cuts=[700], restarts=True).events
     assert (raised.index, raised.details["contributors"][0]["field"] in ("twin", "feed")) == (601, True)
+    assert 850 < cleared.index < 900
 
 
 def test_a_noisy_tag_is_named_for_its_spread():

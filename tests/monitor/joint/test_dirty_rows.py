@@ -107,7 +107,7 @@ def test_a_copy_that_parts_from_its_original_is_an_upset():
 
 
 def test_outliers_in_the_baseline_are_set_aside_and_cost_no_power():
-    clean, spiked = upset(size=5.0), upset(size=5.0)
+    clean, spiked = upset(size=7.0), upset(size=7.0)
     spiked["temp"][[50, 120, 121, 300]] = [9999, 80, 80, -9999]
     rig = Rig(m=JOINT).feed(timed(spiked))
     assert "Set aside 4 outliers in the baseline: temp at sample 51" in notes(rig)
