@@ -17,6 +17,7 @@ from spcflow.stats.joint.channels import (
     KNOWN,
     WEIGHT,
     calibrated,
+    cautious,
     known_levels,
     level_bounds,
     level_calibration,
@@ -28,9 +29,8 @@ _SPREAD_VARIANCE = 2 * WEIGHT / (2 - WEIGHT) / 9
 """Of the cube root of a smoothed squared residual, by Wilson and Hilferty."""
 _JUMP_TAILS, _LEVEL_TAILS = 0.4, 0.12
 """How much of the residuals' heavy tails a jump and a smoothed level keep, in 1 / degrees of freedom."""
-_LIMIT_MARGIN, _LEVEL_MARGIN = 0.25, 7.0
-"""For a guarantee of 0.9: the limit grows by the first share, and a level's deviation by the second over its
-degrees of freedom. All four were set on simulated plants, and `benchmarks/joint_guarantee.py` checks them."""
+_MARGIN = 0.25
+"""By this share the limit grows for a guarantee of 0.9. `benchmarks/joint_guarantee.py` checks all three."""
 
 Table = list[list[float]]
 
@@ -79,10 +79,10 @@ class JumpSpreadLevel(JointChart):
 
         assert self.fitted is not None
         assert self.limit is not None
-        margin, level = float(ndtri(guarantee) / ndtri(0.9)), np.array(self.fitted.level)
-        level[1] *= 1 + margin * _LEVEL_MARGIN / level[2]
+        margin = float(ndtri(guarantee) / ndtri(0.9))
+        level = cautious(np.array(self.fitted.level), margin)
         fitted = self.fitted.model_copy(update={"level": level.tolist()})
-        return self.model_copy(update={"fitted": fitted, "limit": self.limit * (1 + margin * _LIMIT_MARGIN)})
+        return self.model_copy(update={"fitted": fitted, "limit": self.limit * (1 + margin * _MARGIN)})
 
     def bind_joint(self, process: JointProcess) -> JointScorer:
         assert self.fitted is not None

@@ -48,6 +48,10 @@ class _Trials:
     was_due: Bools
     state: State
 
+    def own(self) -> Floats:
+        """`[lanes, time]`: each lane's own tag."""
+        return self.z[np.arange(len(self.tags)), :, self.tags]
+
 
 class ShiftTrials:
     """`history` is standardised rows with nothing missing. Without it, rows are simulated."""
@@ -57,7 +61,13 @@ class ShiftTrials:
     ) -> None:
         self._process, self._scorer, self._limit = process, scorer, limit
         self._filter = JointFilter(process)
+        self.is_calm = True
+        """Whether some of the rows have no signal of their own."""
         self._trials = list(self._simulated(start) if history is None else self._recorded(history))
+        if history is not None:
+            # Where the rows signal by themselves, an upset is under way, and any shift would seem caught.
+            calm = [each for each in self._trials if self._lengths(each, each.own()).min() > self.wait]
+            self.is_calm, self._trials = bool(calm), calm or self._trials
 
     def _simulated(self, start: Start) -> Iterator[_Trials]:
         process = self._process
@@ -134,7 +144,7 @@ class ShiftTrials:
             "data": 1 / process.deviations,
         }[shift.unit]
         for trials in self._trials:
-            own = trials.z[np.arange(len(trials.tags)), :, trials.tags]
+            own = trials.own()
             path = shift.size * units[trials.tags, None] * shift.shape(own.shape[1])
             lengths.append(
                 self._lengths(trials, own * math.sqrt(shift.size) if shift.type == "variance" else own + path)
@@ -145,10 +155,7 @@ class ShiftTrials:
         """The step in one tag that nine trials in ten signal promptly, as a design's `catches`."""
 
         def share(size: float) -> float:
-            prompt = [
-                self._lengths(each, each.z[np.arange(len(each.tags)), :WITHIN, each.tags] + size) <= WITHIN
-                for each in self._trials
-            ]
+            prompt = [self._lengths(each, each.own()[:, :WITHIN] + size) <= WITHIN for each in self._trials]
             return float(np.concatenate(prompt).mean())
 
         low, high = 2.0**-4, 2.0**6
@@ -178,7 +185,7 @@ def backtest_delays(design: Design, plan: Plan, rows: Mapping[str, Floats]) -> d
     delays = []
     for shift, promised in design.shifts:
         found: dict[str, float | None] = dict.fromkeys(("mean", "median", "missed"))
-        if trials:
+        if trials and trials.is_calm:
             lengths, wait = trials.lengths(shift), trials.wait
             found = {
                 "mean": float(np.minimum(lengths, wait).mean()),
@@ -188,8 +195,9 @@ def backtest_delays(design: Design, plan: Plan, rows: Mapping[str, Floats]) -> d
         delays.append(
             {"shift": shift.block(), "promised": promised.arl, "promised_median": promised.median} | found
         )
-    # The design's own figure stands unless the monitor has adapted: an upset in these rows would flatter it.
-    catches = trials.catches() if trials and plan != design.plan else design.extras["catches"]
+    catches = (
+        trials.catches() if trials and trials.is_calm and plan != design.plan else design.extras["catches"]
+    )
     return {
         "catches": catches,
         "delays": delays,

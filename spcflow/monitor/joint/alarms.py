@@ -1,7 +1,7 @@
 """The life of a joint monitor's alarm.
 
 Forecast errors forget a lasting shift, so a quiet chart is not enough to end one. The levels of the tags that
-it has named must be back too, and the leading tag must have a value that agrees with the others again.
+it names must be back too, and the leading tag must have a value that agrees with the others again.
 """
 
 import numpy as np
@@ -11,12 +11,13 @@ from spcflow.core.event import Event, EventType
 from spcflow.design.joint.parts import parts_of
 from spcflow.design.plan import Plan
 from spcflow.monitor.collector import Collector
-from spcflow.monitor.joint.contributors import NAMED, Ranking, describe, significant
+from spcflow.monitor.joint.contributors import NAMED, Contributor, Ranking, describe, significant
 from spcflow.monitor.joint.recent import Drift, RecentRows, ScoredRows
 from spcflow.monitor.monitor import Monitor
 from spcflow.monitor.state.joint import JointRecord, Lead
 from spcflow.monitor.state.table import StateTable
 from spcflow.stats.joint import channels, readings
+from spcflow.stats.joint.attribution import Finding
 from spcflow.stats.joint.filter import JointFilter
 
 RANK_AGAIN, RANK_AT_LEAST = 10, 200
@@ -38,7 +39,7 @@ class JointAlarms:
         self._plan, self._monitor, self._group = plan, monitor, group_state
         self._drift = Drift(model.habits().drift)
         self._ranking = Ranking(self._process, kalman, self._drift, monitor)
-        self._back = channels.reach(_BACK, self._drift.calibration)
+        self._back = channels.reach(_BACK, channels.cautious(self._drift.calibration))
 
     def remember(self, state: State, rows: ScoredRows) -> None:
         """For the rows of a baseline."""
@@ -93,7 +94,7 @@ class JointAlarms:
         # A record that was damaged has no lead, and is ranked again at the next signal.
         span, lead = slice(first, first + _LOOK_AHEAD), record.lead or Lead("", 0.0, 0.0, 0.0, 0.0, 0)
         signal = rows.score[span] > self._plan.limit
-        off, biases = self._is_off(recent, span, record.named, lead)
+        off, biases = self._is_off(recent, span, record.contributors, lead)
         disturbed = signal | off if spec.clear_when == "recovered" else signal
         quiet = readings.ages(disturbed[:, None], group["alarm:since_signal"][[row]])[:, 0]
         over, ages = quiet >= spec.clear_after, group["alarm:points"][row] + np.arange(1, len(signal) + 1)
@@ -111,13 +112,16 @@ class JointAlarms:
             self._rank(recent, first + last, int(ages[last]), record, collector)
         return first + last + 1
 
-    def _is_off(self, recent: RecentRows, span: slice, named: list[str], lead: Lead) -> tuple[Bools, Floats]:
+    def _is_off(
+        self, recent: RecentRows, span: slice, ranked: list[Contributor], lead: Lead
+    ) -> tuple[Bools, Floats]:
         """Where a named level is not back; and at each row, the lead's smoothed bias against the others.
 
         A bias that is small beside a tag's own wandering hides in the levels, but not from a tag that it
         follows closely.
         """
-        tags, z = self._tags(named), recent.rows.z[span]
+        named = [each["field"] for each in ranked[:NAMED] if each["kind"] == "level"]
+        tags, z = self._tags([lead.field, *named]), recent.rows.z[span]
         off = np.asarray((recent.away[span][:, tags] >= self._back[tags]).any(axis=1))
         for tag in self._tags([lead.field]) if lead.size else ():
             precision = self._process.whitener @ self._process.whitener[tag]
@@ -131,10 +135,9 @@ class JointAlarms:
     ) -> None:
         group, row, before = self._group, self._monitor.row, record.lead
         ranked, first = self._ranking.at(recent, place, record, int(group["last_end"][row]), collector)
-        name, size = ranked[0]["field"], first.size if first.kind == "level" else 0.0
+        name, size = ranked[0]["field"], 0.0 if first.kind == "spread" else first.size
         due = float(recent.rows.score[place]), age + min(max(age, RANK_AGAIN), RANK_AT_LEAST)
-        if before and name == before.field and size * before.size < 0 and abs(size) < 1.5 * abs(before.size):
-            # That is the lead's step back, not a new fault.
+        if before and (first.kind == "return" or (name == before.field and _undoes(first, before))):
             before.score, before.rank_at = due
             return
         is_news = before is not None and name not in record.named and first.evidence > before.evidence / 2
@@ -179,3 +182,8 @@ class JointAlarms:
 
     def _tags(self, names: list[str]) -> list[int]:
         return [place for place, name in enumerate(self._process.fields) if name in names]
+
+
+def _undoes(finding: Finding, lead: Lead) -> bool:
+    """Whether it is the lead's step back, where that is too small to show in its level."""
+    return finding.kind == "relation" and 0 < -finding.size / (lead.size or np.inf) < 1.5

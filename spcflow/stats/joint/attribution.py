@@ -6,11 +6,11 @@ because it is correlated with the culprit. A slow shift shows in the levels inst
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from spcflow.core.arrays import Bools, Floats
+from spcflow.core.arrays import Bools, Floats, Ints
 from spcflow.core.joint_process import SMOOTHING, JointProcess
 from spcflow.stats.joint import channels
 from spcflow.stats.joint.filter import JointFilter
@@ -21,17 +21,32 @@ _EVIDENT, _MINOR = 20.0, 0.05
 """The evidence that a tag after the first needs: as a squared normal score, and as a share of the first's."""
 _SEARCH = 4.0
 """What trying every onset adds to a step's evidence by chance."""
+_FAVOUR = 4.0
+_CLEAR = 2.0
+"""Standard deviations from its mean at which a tag is plainly off, whatever the other tags do."""
+_REMEMBERED = 2_000_000
+"""Numbers in the signatures that are kept."""
 
 
 @dataclass(frozen=True)
 class Finding:
     tag: int
-    kind: Literal["level", "spread"]
+    kind: Literal["level", "relation", "spread", "return"]
+    """Off its usual level; off what its past and the other tags imply; noisier; or back from a shift."""
     size: float
     """In the tag's standard deviations: the shift, or the growth of its forecast errors' deviation."""
     onset: int | None
-    """The row of the window at which it began; None if that is not known."""
+    """The row of the window at which it began; None if that was earlier."""
     evidence: float
+
+
+class _Signatures(NamedTuple):
+    """For the `rows` that have one pattern of new readings."""
+
+    rows: Ints
+    parts: Floats
+    """`[tags, 6, tags]`: the whitened errors that each part of a step in a tag causes."""
+    grams: Floats
 
 
 class Attribution:
@@ -39,95 +54,118 @@ class Attribution:
 
     def __init__(self, process: JointProcess, kalman: JointFilter, drift: Floats) -> None:
         self._process, self._filter, self._drift = process, kalman, drift
-        lags = np.arange(WINDOW + 1.0)
-        lags[-1] = np.inf
-        averages = [
-            np.where(lags > 0, 1 - (1 - weight) ** np.maximum(lags - 1, 0), 0.0) for weight in SMOOTHING
-        ]
-        self._paths = np.column_stack([np.ones(WINDOW + 1), -1.0 * (lags > 0), *(-each for each in averages)])
-        """`[lag, 5]`: a unit step's error is these times `_sources`. The last lag is that of an old step."""
+        lags = np.append(np.arange(WINDOW), np.inf)
+        averages = [(lags > 0) * ((1 - weight) ** np.maximum(lags - 1, 0) - 1) for weight in SMOOTHING]
+        self._paths = np.column_stack([np.ones(WINDOW + 1), -1.0 * (lags > 0), *averages, -1.0 * (lags > 0)])
+        """`[lag, 6]`: how much of each part a unit step has. The last lag is that of an old step."""
+        heavy = process.tail_scales * np.sqrt(process.tails / np.maximum(process.tails - 2, 1))
+        self._scales = process.residual_scales * np.maximum(heavy, 1.0)
+        """Of the whitened errors, whose heavy tails are left as they are here."""
+        self._known: dict[bytes, tuple[Floats, Floats]] = {}
 
-    def rank(self, whitened: Floats, z: Floats, due: Bools) -> list[Finding]:
-        """From rows `[time, tags]`, oldest first. `whitened` is as the filter gives it."""
-        process, seen = self._process, ~np.isnan(whitened)
-        u, z = np.nan_to_num(whitened) / self._scales(), z.copy()
-        parts = self._parts(seen, due)
-        count = len(u)
+    def rank(self, whitened: Floats, z: Floats, due: Bools, lead: int | None = None) -> list[Finding]:
+        """From rows `[time, tags]`, oldest first. `whitened` is as the filter gives it.
+
+        An earlier `lead` that is still plainly off is favoured, as old steps of related tags look alike.
+        """
+        tags, count, seen = self._process.tags, len(z), ~np.isnan(whitened)
+        u, z, signatures = np.nan_to_num(whitened) / self._scales, z.copy(), self._signatures(seen, due)
+        # By onset and row. The first onset lies before the window.
         lags = np.arange(count) - np.arange(-1, count)[:, None]
         lags[0] = WINDOW
-        # [onsets, time, 6]: the first onset lies before the window. A pulse needs the reading before it.
         paths = self._paths[np.maximum(lags, 0)] * (lags >= 0)[..., None]
-        paths = np.concatenate([paths, paths[..., 1:2]], axis=-1)
-        grams = np.einsum("tajk,tbjk->tabj", parts, parts, optimize=True)
-        energy = np.einsum("ota,otb,tabj->oj", paths, paths, grams, optimize=True)
-        possible = np.vstack([np.ones(process.tags, bool), seen]) & (energy > 1e-12)
+        energy = np.zeros((count + 1, tags))
+        for rows, _, grams in signatures:
+            energy += (paths[:, rows].swapaxes(1, 2) @ paths[:, rows]).reshape(count + 1, -1) @ grams.T
+        possible = np.vstack([np.ones(tags, bool), seen]) & (energy > 1e-12)
         found: list[Finding] = []
-        left = np.asarray(seen.any(axis=0) | ~seen.any())
+        favour = np.where((np.arange(tags) == lead) & (np.abs(z.mean(axis=0)) > _CLEAR), _FAVOUR, 1.0)
+        left, along = np.asarray(seen.any(axis=0) | ~seen.any()), np.empty((count, tags, 6))
         while len(found) < MOST and left.any():
-            match = np.einsum("ota,taj->oj", paths, (parts @ u[:, None, :, None])[..., 0])
+            for rows, parts, _ in signatures:
+                along[rows] = (u[rows] @ parts.reshape(-1, tags).T).reshape(-1, tags, 6)
+            match = np.tensordot(paths, along, ([1, 2], [0, 2]))
             sizes = np.divide(match, energy, out=np.zeros(match.shape), where=possible)
-            best = self._best(match * sizes, sizes, u, z, seen, left)
+            best, onset = self._best(match * sizes, sizes, u, z, seen, left * favour)
             if found and best.evidence < max(_EVIDENT, _MINOR * found[0].evidence):
                 break
             found.append(best)
             left[best.tag] = False
-            if best.kind == "level":
-                onset = 0 if best.onset is None else best.onset + 1
-                u -= sizes[onset, best.tag] * np.einsum("ta,tak->tk", paths[onset], parts[:, :, best.tag])
+            for rows, parts, _ in signatures:
+                own = parts[best.tag]
+                if best.kind != "spread":
+                    u[rows] -= sizes[onset, best.tag] * paths[onset, rows] @ own
+                elif own[0].any():
+                    # Noise on one reading reaches the others' errors along that reading's own direction.
+                    u[rows] -= np.outer(u[rows] @ own[0], own[0]) / (own[0] @ own[0])
+            if best.kind in ("level", "relation"):
                 z[best.onset :, best.tag] -= best.size
-            else:
-                # Noise on one reading reaches the others' errors along that reading's own direction.
-                direction = parts[:, 0, best.tag]
-                share = (u * direction).sum(axis=1) / np.maximum((direction**2).sum(axis=1), 1e-300)
-                u -= share[:, None] * direction
         return found
 
-    def _scales(self) -> Floats:
-        """Of the whitened errors, whose heavy tails are left as they are here."""
-        process = self._process
-        heavy = process.tail_scales * np.sqrt(process.tails / np.maximum(process.tails - 2, 1))
-        return np.asarray(process.residual_scales * np.maximum(heavy, 1.0))
+    def _signatures(self, seen: Bools, due: Bools) -> list[_Signatures]:
+        process, alike = self._process, dict[bytes, list[int]]()
+        pulsed = np.vstack([due[:1] & False, due[:-1]]) & (process.beats > 1)
+        for row, pattern in enumerate(np.hstack([seen, pulsed])):
+            alike.setdefault(pattern.tobytes(), []).append(row)
+        if len(self._known) * 6 * process.tags**2 > _REMEMBERED:
+            self._known.clear()
+        for key, (row, *_) in alike.items():
+            if key not in self._known:
+                weights = self._filter.weights * (not process.independent)
+                sources = np.stack(
+                    [np.eye(process.tags), *weights, process.dynamics[4] * pulsed[row, :, None]], axis=1
+                )
+                whitener = self._filter.whitener(seen[row])[1] / self._scales
+                parts = (sources.reshape(-1, process.tags) @ whitener).reshape(sources.shape)
+                self._known[key] = parts, (parts @ parts.swapaxes(1, 2)).reshape(process.tags, -1)
+        return [_Signatures(np.array(rows), *self._known[key]) for key, rows in alike.items()]
 
-    def _parts(self, seen: Bools, due: Bools) -> Floats:
-        """`[time, 6, tags, tags]`: the whitened errors that each part of a step in each tag causes."""
-        process, known = self._process, dict[bytes, Floats]()
-        weights = 0 * self._filter.weights if process.independent else self._filter.weights
-        sources = np.concatenate([np.eye(process.tags)[None], weights, process.dynamics[4:]])
-        parts = np.empty((len(seen), *sources.shape))
-        for row, own in enumerate(seen):
-            if (key := own.tobytes()) not in known:
-                known[key] = sources @ self._filter.whitener(own)[1] / self._scales()
-            parts[row] = known[key]
-            parts[row, 5] *= due[row - 1, :, None] if row else 0
-        return parts
-
-    def _best(self, gains: Floats, sizes: Floats, u: Floats, z: Floats, seen: Bools, left: Bools) -> Finding:
+    def _best(
+        self, gains: Floats, sizes: Floats, u: Floats, z: Floats, seen: Bools, prior: Floats
+    ) -> tuple[Finding, int]:
+        """With the onset whose step is to be taken out. A tag whose `prior` is 0 is passed over."""
         # The means of real errors wander a little, which a step before the window would explain too well.
         gains[0] /= 2
-        process, onsets = self._process, gains.argmax(axis=0)
         weights = (1 - channels.WEIGHT) ** np.arange(len(z))[::-1] * channels.WEIGHT
-        level = channels.scored(weights @ z @ process.level_whitener, self._drift) ** 2
-        counts = np.maximum(weights @ seen, 1e-9)
+        level = channels.scored(weights @ z @ self._process.level_whitener, self._drift) ** 2
+        counts, squares = np.maximum(weights @ seen, 1e-9), weights[:, None] * u**2
         # One large error is a jump, not noise, so each tag's largest is left out.
-        squares = weights[:, None] * u**2
-        variance = (squares.sum(axis=0) - squares.max(axis=0)) / counts
-        freedom = counts**2 / np.maximum(weights**2 @ seen, 1e-18)
+        variance = np.maximum((squares.sum(axis=0) - squares.max(axis=0)) / counts, 1.0)
         # Twice the log likelihood ratio of a wider spread, which a step would explain too, and better.
-        spread = freedom / 2 * np.where(variance > 1, variance - 1 - np.log(np.maximum(variance, 1)), 0.0)
+        spread = counts**2 / np.maximum(weights**2 @ seen, 1e-18) / 2 * (variance - 1 - np.log(variance))
         evidence = np.array([gains.max(axis=0) - _SEARCH, level, spread])
-        kind, tag = np.unravel_index(np.where(left, evidence, -np.inf).argmax(), evidence.shape)
-        strength, onset = max(float(evidence[kind, tag]), 0.0), int(onsets[tag]) - 1
+        kind, tag = map(
+            int, np.unravel_index(np.where(prior > 0, evidence * prior, -np.inf).argmax(), evidence.shape)
+        )
+        strength = max(float(evidence[kind, tag]), 0.0)
         if kind == 2:
-            usual = float(np.sqrt(process.covariance[tag, tag]))
-            own = 1 / float(np.linalg.norm(self._filter.whitener(np.ones(len(left), bool))[1][tag]))
-            size = float(np.sqrt(usual**2 + max(variance[tag] - 1, 0) * own**2)) - usual
-            return Finding(int(tag), "spread", size, _onset_of_noise(u[:, tag]), strength)
-        if kind == 0 and onset >= 0:
-            return Finding(int(tag), "level", float(sizes[onset + 1, tag]), onset, strength)
-        # Forecasts absorb an old step, so its size is read off the tag, unless that wanders by as much.
-        mean = weights @ z[:, tag] / weights.sum()
-        size = sizes[0, tag] if kind == 0 and abs(mean) < 2 else mean
-        return Finding(int(tag), "level", float(size), None, strength)
+            return Finding(
+                tag, "spread", self._growth(tag, variance[tag]), _onset_of_noise(u[:, tag]), strength
+            ), 0
+        onset = int(gains[:, tag].argmax()) if kind == 0 else 0
+        step = float(sizes[onset, tag] if kind == 0 else np.average(z[:, tag], weights=weights))
+        return _shift(tag, step, z[:, tag], onset - 1 if onset else None, strength), onset
+
+    def _growth(self, tag: int, variance: float) -> float:
+        """Of a tag's forecast errors' deviation, when its whitened error has this variance."""
+        usual = float(np.sqrt(self._process.covariance[tag, tag]))
+        own = 1 / float(np.linalg.norm(self._filter.whitener(np.ones(self._process.tags, bool))[1][tag]))
+        return float(np.sqrt(usual**2 + (variance - 1) * own**2)) - usual
+
+
+def _shift(tag: int, step: float, z: Floats, onset: int | None, evidence: float) -> Finding:
+    """A step that the errors show, beside the tag's own latest readings, with which a size must agree."""
+    since = z[onset:]
+    mean = float(np.average(since, weights=(1 - channels.WEIGHT) ** np.arange(len(since))[::-1]))
+    before = float(z[:onset][-5:].mean()) if onset else 0.0
+    if abs(mean) > _CLEAR and (onset is None or before * np.sign(mean) > _CLEAR):
+        return Finding(tag, "level", mean, None, evidence)
+    if abs(mean) > _CLEAR:
+        return Finding(tag, "level", step if 0.5 < step / mean < 2 else mean, onset, evidence)
+    if abs(before) > _CLEAR and step * before < 0:
+        return Finding(tag, "return", step, onset, evidence)
+    shows = mean * np.sign(step) > abs(step) / 2 and abs(step) > 1
+    return Finding(tag, "level" if shows else "relation", step, onset, evidence)
 
 
 def _onset_of_noise(u: Floats) -> int | None:

@@ -9,6 +9,8 @@ WEIGHT = 0.1
 """Of the newest row, in the averages that follow a level or a spread."""
 KNOWN = 1e6
 """Degrees of freedom, where the model is given."""
+_CAUTION = 7.0
+"""Set on simulated plants, and checked by `benchmarks/joint_guarantee.py`."""
 _WARM_UP = 20
 _CHUNK = 256
 """Rows in which the weights of a gated average grow by 5e11, which doubles still add up well."""
@@ -74,6 +76,12 @@ def scored(y: Floats, calibration: Floats) -> Floats:
     """The normal scores of `y[..., channels]`."""
     mean, deviation, freedom = calibration
     return normal_score((y - mean) / (deviation * np.sqrt(1 + 2 / freedom)), freedom)
+
+
+def cautious(calibration: Floats, margin: float = 1.0) -> Floats:
+    """Widened for a baseline that happened to be quiet: with `margin` 1, for all but one baseline in ten."""
+    mean, deviation, freedom = calibration
+    return np.array([mean, deviation * (1 + margin * _CAUTION / freedom), freedom])
 
 
 def reach(score: float, calibration: Floats) -> Floats:
