@@ -91,7 +91,7 @@ def test_fault_4_from_the_command_line(tmp_path):
     )
     with (tmp_path / "points.csv").open() as file:
         assert [row["signal"] for row in csv.DictReader(file)] == ["0"] * 155 + ["1"] * 800
-    assert "standard deviations in one tag within 10 samples" in spcflow("design", spec).stdout
+    assert "sigma in one tag within 10 samples" in spcflow("design", spec).stdout
     assert spcflow_json("backtest", spec)["monitors"]["plant"]["alarms"] == 1
 
 

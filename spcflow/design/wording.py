@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from spcflow.core.engine import Target
+from spcflow.core.names import listed
 from spcflow.core.options import describe_duration
 
 LONGEST_DELAY = 2000.0
@@ -87,6 +88,11 @@ def blindness(catches: Mapping[str, Any], unit: str = "") -> list[str]:
     """The warning that a design's `catches` calls for, if any."""
     if not catches["blind"]:
         return []
+    if slowest := catches.get("slowest"):
+        needs = describe_catch(catches, unit).removesuffix(" in one tag") or "a huge step"
+        return [
+            f"Warning: this chart is nearly blind to {listed(slowest)}: a prompt signal may need {needs}."
+        ]
     if not (needs := describe_catch(catches, unit)):
         return [f"Warning: this chart is blind: no change signals within {catches['within']} points."]
     needs += f" ({catches['deviations']:.0f} standard deviations)" if "deviations" in catches else ""

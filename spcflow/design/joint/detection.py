@@ -26,7 +26,7 @@ from spcflow.stats.joint.filter import SETTLING, JointFilter, points_of
 from spcflow.stats.joint.simulation import JointSampler
 
 WITHIN = 10
-ONE_TAG = "standard deviations in one tag"
+ONE_TAG = "sigma in one tag"
 MAHALANOBIS = "in Mahalanobis distance"
 _BLIND = 8.0
 _LONGEST_WAIT = 200
@@ -154,16 +154,20 @@ class ShiftTrials:
     def catches(self) -> dict[str, Any]:
         """The step in one tag that nine trials in ten signal promptly, as a design's `catches`."""
 
-        def share(size: float) -> float:
+        def caught(size: float) -> Bools:
             prompt = [self._lengths(each, each.own()[:, :WITHIN] + size) <= WITHIN for each in self._trials]
-            return float(np.concatenate(prompt).mean())
+            return np.concatenate(prompt)
 
         low, high = 2.0**-4, 2.0**6
         for _ in range(7):
             middle = math.sqrt(low * high)
-            low, high = (low, middle) if share(middle) >= 0.9 else (middle, high)
+            low, high = (low, middle) if caught(middle).mean() >= 0.9 else (middle, high)
         step = high if high < 2.0**6 else None
-        return {"step": step, "unit": ONE_TAG, "within": WITHIN, "blind": step is None or step > _BLIND}
+        found = {"step": step, "unit": ONE_TAG, "within": WITHIN, "blind": step is None or step > _BLIND}
+        if not found["blind"]:
+            return found
+        missed = np.unique(np.concatenate([each.tags for each in self._trials])[~caught(_BLIND)])
+        return found | {"slowest": [self._process.fields[tag] for tag in missed.tolist()]}
 
 
 def backtest_delays(design: Design, plan: Plan, rows: Mapping[str, Floats]) -> dict[str, Any]:
@@ -209,6 +213,4 @@ def unit_of(shift: Shift, process: JointProcess) -> str:
     """What a shift's size is in, in words."""
     if shift.unit == "process":
         return MAHALANOBIS if process.independent else ONE_TAG
-    return (
-        "in one tag's own unit" if shift.unit == "data" else "standard deviations of one tag's forecast error"
-    )
+    return "in one tag's own unit" if shift.unit == "data" else "sigma of one tag's forecast error"

@@ -26,6 +26,8 @@ _LEAP = 4.0
 """They are also ranked again when the score is so many times what it was then."""
 _BACK = 2.5
 """The normal score within which a level is back."""
+_CLOSELY = 0.3
+"""A tag follows the others closely if they leave less than this of its standard deviation."""
 _FORGETTING = 0.98
 """Of an alarm's rows, in the mean that is accepted as the new level."""
 _LOOK_AHEAD = 256
@@ -125,6 +127,8 @@ class JointAlarms:
         off = np.asarray((recent.away[span][:, tags] >= self._back[tags]).any(axis=1))
         for tag in self._tags([lead.field]) if lead.size else ():
             precision = self._process.whitener @ self._process.whitener[tag]
+            if precision[tag] < _CLOSELY**-2:
+                break
             biases = channels.smoothed(z @ precision[:, None] / precision[tag], np.array([lead.bias]))[:, 0]
             least = max(abs(lead.size) / 2, _BACK / precision[tag] ** 0.5)
             return off | (biases * np.sign(lead.size) > least), biases

@@ -6,13 +6,13 @@ import numpy as np
 
 from spcflow.core.arrays import Bools, Floats, State
 from spcflow.core.joint_process import JointProcess, TagHabits
+from spcflow.core.names import listed
 from spcflow.monitor.alarms.stale import LONG_RUN, StaleEvents
 from spcflow.monitor.block import Samples
 from spcflow.monitor.collector import Collector
 from spcflow.monitor.monitor import Monitor
 from spcflow.monitor.state.joint import JointRecord
 from spcflow.stats.joint import readings
-from spcflow.stats.joint.cleaning import listed
 
 SHORTEST_FREEZE = 50
 _MESSAGES = {

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from spcflow.core.arrays import Bools, Floats, Ints
 from spcflow.core.baseline import Baseline
 from spcflow.core.errors import DataError
+from spcflow.core.names import listed
 from spcflow.stats.joint import readings
 from spcflow.stats.joint.tails import fit_tails
 
@@ -43,10 +44,6 @@ class CleanBaseline:
         end = len(self.values) if end is None else end
         edges = [first, *self.starts[(self.starts > first) & (self.starts < end)].tolist(), end]
         return [slice(*edges[place : place + 2]) for place in range(len(edges) - 1)]
-
-
-def listed(names: list[str], most: int = 5) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def clean(baseline: Baseline, in_order: bool = True) -> CleanBaseline:
