@@ -26,6 +26,8 @@ from spcflow.spec.condition import as_number
 USUAL_BASELINE, LONGEST_BASELINE = 500, 2000
 FEWEST_SAMPLES = 20
 """In a baseline. It takes as many subgroups too, where the file has them."""
+MOST_JOINED, ROWS_PER_JOINED = 500, 8
+"""Fields in a joint monitor, and the rows that its baseline needs for each."""
 
 _BASELINE_FLAGS = ("trial", "baseline")
 _KINDS = {
@@ -67,6 +69,8 @@ class Proposal:
     """The reason, for each column."""
     totals: list[str] = field(default_factory=list)
     """Running totals, whose rates a person may want to add."""
+    joint: ProposedMonitor | None = None
+    """One monitor of many fields together, which a person may want to add."""
 
 
 def propose(
@@ -101,6 +105,7 @@ def propose(
     if not proposal.monitors:
         reasons = "; ".join(f"{name!r}: {fault}" for name, fault in list(proposal.left_out.items())[:8])
         raise DataError(f"no column can be monitored ({reasons})", source.path)
+    proposal.joint = _joint_monitor(proposal)
     return proposal
 
 
@@ -220,6 +225,29 @@ def _switched_monitors(proposal: Proposal, fields: dict[str, list[Series]]) -> l
             name += "_"
         monitors.append(ProposedMonitor(name, list(rows), keys))
     return monitors
+
+
+def _joint_monitor(proposal: Proposal) -> ProposedMonitor | None:
+    """Of the first entry's fields, if they share their rows and the file is long enough for so many."""
+    data, entry = proposal.data, proposal.monitors[0]
+    fields, keys = entry.fields, entry.keys
+    if data.source.tag or data.source.time_of or "subgroup" in keys or not 3 <= len(fields) <= MOST_JOINED:
+        return None
+    baseline, least = keys["baseline"].value, ROWS_PER_JOINED * len(fields)
+    rows = min(_length(each) for name, each in _by_field(data).items() if name in fields)
+    if "first" in baseline:
+        baseline = {"first": max(baseline["first"], least)}
+    if max(baseline.get("first", 0), least) + FEWEST_SAMPLES > rows:
+        return None
+    target = {
+        aim: value for aim, value in keys["design"].value.items() if aim not in ("across_fields", "shift")
+    }
+    shared = {key: Setting(keys[key].value) for key in ("by", "max_keys", "same_time", "when") if key in keys}
+    own = {"joint": True, "baseline": baseline, "adapt": True, "design": target}
+    name = f"{proposal.name}_joint"
+    while name in (each.name for each in proposal.monitors):
+        name += "_"
+    return ProposedMonitor(name, fields, shared | {key: Setting(value) for key, value in own.items()})
 
 
 def _share_target(proposal: Proposal) -> None:

@@ -54,12 +54,23 @@ def write_spec(given: Settings, proposal: Proposal) -> str:
         "",
         "monitors:",
         *(line for monitor in proposal.monitors for line in _monitor(proposal, monitor)),
+        *_joint(proposal),
         "",
         "# Alarms go to the console. To keep them:",
         "# sinks:",
         "#   log: {type: jsonl, path: alarms.jsonl}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _joint(proposal: Proposal) -> Iterator[str]:
+    if (monitor := proposal.joint) is None:
+        return
+    yield ""
+    yield "  # Or watch them together: an upset gives one alarm that names its tags, not one for each."
+    yield f"  # {_value(monitor.name)}:"
+    for key, value in {"source": proposal.name, **monitor.block()}.items():
+        yield f"  #   {key}: {_value(value)}"
 
 
 def _source(proposal: Proposal, given: Settings) -> Iterator[str]:

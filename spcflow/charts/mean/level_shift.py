@@ -34,8 +34,8 @@ class MeanEstimateScorer(Scorer):
         return {"memory": np.zeros((lanes, self.filter.order))}
 
     def update(self, state: State, x: Floats) -> tuple[State, Floats]:
-        state, verdict = self.explain(state, x)
-        return state, verdict.score
+        memory, mean = self.filter.run_lanes(state["memory"], x)
+        return {"memory": memory}, sided_score(mean, self.sides)
 
     def explain(self, state: State, x: Floats) -> tuple[State, Verdict]:
         memory, mean = self.filter.run(state["memory"], x)
