@@ -1,9 +1,9 @@
 """The `stages` block: where a chart's limits are computed anew."""
 
 from collections.abc import Mapping
-from typing import Self
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, GetJsonSchemaHandler, model_validator
 
 from spcflow.core.options import OneOrMore, Options
 from spcflow.spec.baseline import BaselineSpec, Moment
@@ -31,6 +31,11 @@ class StagesSpec(Options):
         if isinstance(value, Mapping | StagesSpec):
             return value
         return {"by" if isinstance(value, str) and not value[:1].isdigit() else "at": value}
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        bare = {"type": ["string", "number"]}
+        return {"anyOf": [handler(schema), bare, {"type": "array", "items": bare}]}
 
     @model_validator(mode="after")
     def _has_a_rule(self) -> Self:
