@@ -29,11 +29,11 @@ Table = list[list[float]]
 class Observed(Options):
     """What a baseline showed of each tag. These names are a stored format."""
 
-    rows: int
-    longest_gaps: list[int]
-    longest_repeats: list[int]
-    drift: Table
-    steady: dict[str, tuple[float, float]]
+    rows: int = Field(description="The rows that were fitted.")
+    longest_gaps: list[int] = Field(description="Each tag's most rows in a row with no value.")
+    longest_repeats: list[int] = Field(description="Each tag's most rows in a row with one value.")
+    drift: Table = Field(description="Each smoothed level's mean, deviation and degrees of freedom.")
+    steady: dict[str, tuple[float, float]] = Field(description="The range of each tag that barely moved.")
 
     @classmethod
     def of(cls, baseline: CleanBaseline, held_out: JointPoints) -> Observed:
@@ -139,20 +139,21 @@ class Multinormal(JointModel):
 class VarFit(Options):
     """Every parameter of a sparse vector autoregression. These names are a stored format."""
 
-    means: list[float]
-    deviations: list[float]
-    correlation: Table
-    intercept: list[float]
-    terms: list[tuple[int, str, int, float]]
-    """The tag whose change is explained, the kind of term, the tag that it is of, and its coefficient."""
-    noise: list[float]
-    beats: list[int]
-    carries: list[int]
-    tails: list[float]
-    tail_scales: list[float]
-    residual_scales: list[float]
-    level_scales: list[float]
-    observed: Observed
+    means: list[float] = Field(description="Of the tags.")
+    deviations: list[float] = Field(description="Their standard deviations.")
+    correlation: Table = Field(description="Their correlation matrix.")
+    intercept: list[float] = Field(description="Of each tag's regression.")
+    terms: list[tuple[int, str, int, float]] = Field(
+        description="For each: the tag explained, the kind of term, its tag, and its coefficient."
+    )
+    noise: list[float] = Field(description="Each regression's residual deviation.")
+    beats: list[int] = Field(description="Rows from one reading of each tag to its next.")
+    carries: list[int] = Field(description="Rows through which a tag's value fills its empty cells.")
+    tails: list[float] = Field(description="Each residual's degrees of freedom, or 0 if it is normal.")
+    tail_scales: list[float] = Field(description="The scales of those t distributions.")
+    residual_scales: list[float] = Field(description="Cross-validated deviations of the residuals.")
+    level_scales: list[float] = Field(description="Cross-validated deviations of the levels.")
+    observed: Observed = Field(description="What else the baseline showed.")
 
 
 _AS_THEY_ARE = ("beats", "carries", "tails", "tail_scales", "residual_scales", "level_scales")

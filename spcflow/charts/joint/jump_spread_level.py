@@ -38,9 +38,9 @@ Table = list[list[float]]
 class Calibration(Options):
     """For each channel of each chart: its mean, its standard deviation and its degrees of freedom."""
 
-    jump: Table
-    spread: Table
-    level: Table
+    jump: Table = Field(description="Three rows, of one channel.")
+    spread: Table = Field(description="Three rows, with a channel for each tag.")
+    level: Table = Field(description="Three rows, with a channel for each tag.")
 
 
 class JumpSpreadLevel(JointChart):

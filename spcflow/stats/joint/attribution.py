@@ -157,7 +157,7 @@ def _shift(tag: int, step: float, z: Floats, onset: int | None, evidence: float)
     """A step that the errors show, beside the tag's own latest readings, with which a size must agree."""
     since = z[onset:]
     mean = float(np.average(since, weights=(1 - channels.WEIGHT) ** np.arange(len(since))[::-1]))
-    before = float(z[:onset][-5:].mean()) if onset else 0.0
+    before = 0.0 if onset is None else float(z[: onset or 1][-5:].mean())
     if abs(mean) > _CLEAR and (onset is None or before * np.sign(mean) > _CLEAR):
         return Finding(tag, "level", mean, None, evidence)
     if abs(mean) > _CLEAR:

@@ -110,7 +110,7 @@ def test_a_new_baseline_withdraws_the_alarm_and_takes_in_a_new_tag():
 
 
 def test_an_edit_of_the_chart_keeps_the_baseline_and_the_alarm_and_one_of_the_fields_does_not():
-    batch = timed(upset(span=slice(600, 800)))
+    batch = timed(upset(seed=1, span=slice(600, 800)))
     rig = Rig(m=JOINT).feed(cut(batch, 0, 700))
     rig.restart(m=JOINT | {"chart": "mewma"}).feed(cut(batch, 700, 1000))
     assert [kind for kind, _ in rig.story()] == ["raised", "cleared"]
