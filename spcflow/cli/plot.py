@@ -9,7 +9,7 @@ from spcflow.cli.listing import counted
 from spcflow.cli.state import span_of
 from spcflow.core.errors import DataError, InputError, did_you_mean
 from spcflow.spec.testing import Recording
-from spcflow.web.timeline import Timeline
+from spcflow.web.chart.timeline import Timeline
 
 POINTS, ALARMS = 4000, 500
 DOTS_AN_INCH = 150

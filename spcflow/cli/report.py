@@ -12,7 +12,8 @@ from spcflow.cli.state import span_of
 from spcflow.core.errors import DataError
 from spcflow.runtime.store.reader import Document
 from spcflow.spec.testing import Recording
-from spcflow.web.report import MOST_IN_FULL, contents, gather, page
+from spcflow.web.report.contents import MOST_IN_FULL, contents, gather
+from spcflow.web.report.page import page
 
 
 @click.command()

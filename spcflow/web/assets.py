@@ -8,7 +8,8 @@ PLOTLY = "plotly.js"
 
 @cache
 def names() -> frozenset[str]:
-    return frozenset({PLOTLY, *(file.name for file in (files("spcflow.web") / "static").iterdir())})
+    folders = (folder for folder in (files("spcflow.web") / "static").iterdir() if folder.is_dir())
+    return frozenset({PLOTLY, *(f"{each.name}/{file.name}" for each in folders for file in each.iterdir())})
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Numbers and times in the report's words. `static/format.js` has the same for the pages."""
+"""Numbers and times in the report's words. `static/common/format.js` has the same for the pages."""
 
 from datetime import UTC, datetime
 

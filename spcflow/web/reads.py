@@ -23,10 +23,10 @@ from spcflow.runtime.store.alarm_views import incidents, with_current_sizes
 from spcflow.runtime.store.reader import Document, History, StoreReader
 from spcflow.spec.baseline import Span
 from spcflow.web.chart.joint import OPEN_ALARM, contributions
+from spcflow.web.chart.thinning import trimmed
+from spcflow.web.chart.timeline import Timeline
 from spcflow.web.export import alarms_csv
 from spcflow.web.probes import Probed
-from spcflow.web.thinning import trimmed
-from spcflow.web.timeline import Timeline
 from spcflow.web.wording import design_facts
 
 Status = Literal["alarm", "failed", "stale", "shelved", "paused", "learning", "waiting", "in control"]

@@ -63,14 +63,14 @@ def serving(folder: Path, health: DaemonHealth, listener: Listener) -> Iterator[
 def _pages(access: Access) -> list[Route]:
     def dashboard(request: Request) -> Response:
         # A browser shows the page whatever the status, and the page then asks for the token.
-        page = assets.text("dashboard.html")
+        page = assets.text("dashboard/dashboard.html")
         return HTMLResponse(page) if access.may_read(request.headers) else HTMLResponse(page, 401, CHALLENGE)
 
     async def session(request: Request) -> Response:
         allowed = {"read": access.may_read(request.headers), "write": access.may_write(request.headers)}
         return JSONResponse({**allowed, "token": access.made_up})
 
-    return [Route("/", dashboard), Route("/static/{name}", _static), Route(SESSION, session)]
+    return [Route("/", dashboard), Route("/static/{name:path}", _static), Route(SESSION, session)]
 
 
 def _static(request: Request) -> Response:

@@ -8,7 +8,7 @@ import pytest
 from spcflow.runtime.store import designs
 from spcflow.runtime.store.reader import StoreReader
 from spcflow.spec.baseline import Span
-from spcflow.web.timeline import Timeline
+from spcflow.web.chart.timeline import Timeline
 from tests.charts.everyday.cases import IID, simulation, spec_for
 from tests.compatibility import runs
 from tests.runtime.daemon.mill import Mill, moment

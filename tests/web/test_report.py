@@ -99,7 +99,7 @@ def test_a_failed_monitor_is_reported_with_the_rest_and_their_capability(tmp_pat
     expect(page.locator(".headline")).to_have_text("No chart signalled")
     expect(page.locator(".troubles")).to_contain_text("failed a:")
     indices = page.locator(".part", has_text="Capability").locator("tbody tr")
-    expect(indices).to_have_text(["Cp1.50\u2013", "Cpk1.00\u2013"])
+    expect(indices).to_contain_text(["Cp (95% interval)1.50", "Cpk (95% interval)1.00"])
     print_out(page)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from spcflow.runtime.store.reader import History
-from spcflow.web.thinning import thin, trimmed
+from spcflow.web.chart.thinning import thin, trimmed
 
 
 def history(count, signal_share):

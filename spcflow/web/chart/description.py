@@ -1,6 +1,6 @@
 """A control chart as plain data: panels of lines, marks and labels, with nothing left to work out.
 
-`static/control-chart.js` and `paper/chart.py` draw it, and only choose the look of each `kind`.
+`static/figures/control-chart.js` and `paper/chart.py` draw it, and only choose the look of each `kind`.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from spcflow.runtime.store.reader import Document, History
 from spcflow.web.chart.labels import labels_of
 from spcflow.web.chart.marks import Marks
 from spcflow.web.chart.panels import MEASURED, Panel, Panels
-from spcflow.web.thinning import thin_rows, trimmed
+from spcflow.web.chart.thinning import thin_rows, trimmed
 
 REACH = 2.5
 """A sum or a score is drawn out to so many limits, and held at that edge beyond."""

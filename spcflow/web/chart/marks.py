@@ -7,7 +7,7 @@ import numpy as np
 from spcflow.core.arrays import Bools, Floats, Ints
 from spcflow.runtime.store.reader import Document
 from spcflow.web.chart.panels import Panel
-from spcflow.web.thinning import trimmed
+from spcflow.web.chart.thinning import trimmed
 
 _INSTANT = 1e-6
 """An event's time is rounded to the microsecond."""

@@ -1,4 +1,4 @@
-"""Draws the description of a control chart with matplotlib. `static/control-chart.js` is its twin."""
+"""Draws the description of a control chart with matplotlib. `static/figures/control-chart.js` is its twin."""
 
 import math
 import textwrap

@@ -17,8 +17,8 @@ from spcflow.runtime.store.designs import KeptDesign
 from spcflow.runtime.store.reader import History
 from spcflow.spec.monitor import MonitorSpec
 from spcflow.web.chart.periods import LimitChanges
+from spcflow.web.chart.timeline import Timeline
 from spcflow.web.paper.chart import chart_figure
-from spcflow.web.timeline import Timeline
 
 POINTS, ALARMS = 4000, 500
 

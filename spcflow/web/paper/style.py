@@ -1,4 +1,4 @@
-"""The look that all of matplotlib's figures share. The colours are those of `static/base.css`."""
+"""The look that all of matplotlib's figures share. The colours are those of `static/common/base.css`."""
 
 import re
 from contextlib import AbstractContextManager

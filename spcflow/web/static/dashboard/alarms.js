@@ -2,8 +2,8 @@
 
 import { download, get } from "./api.js";
 import { acknowledge, hasChoices, isOfChart, shelve } from "./dialogs.js";
-import { alarmBadge, badge, el, table } from "./dom.js";
-import { acknowledgement, change, levelOf, moment, onset, peakOf, when, whole } from "./format.js";
+import { alarmBadge, badge, el, table } from "../common/dom.js";
+import { acknowledgement, change, levelOf, moment, onset, peakOf, when, whole } from "../common/format.js";
 import { choice, here, linkOf, pager, searchBox, update } from "./live.js";
 
 const PAGE_SIZE = 50;
@@ -51,6 +51,7 @@ export function alarmTable(alarms, { named }) {
     [
       "Value when raised",
       (alarm) => [
+        alarm.contributors?.length && `${alarm.contributors[0].field} `,
         levelOf(alarm.value, alarm),
         alarm.usual != null && beneath(`usually ${levelOf(alarm.usual, alarm)}`),
       ],

@@ -1,7 +1,7 @@
 // Capability: the table of indices, and the histograms with their specification limits.
 
-import { badge, el, table } from "./dom.js";
-import { counted } from "./format.js";
+import { badge, el, table } from "../common/dom.js";
+import { counted } from "../common/format.js";
 import { axisOf, colour, plain, scaled, stroke } from "./plot.js";
 
 /** Rows of text under a row of headings. The first `texts` columns are words, and the rest figures. */

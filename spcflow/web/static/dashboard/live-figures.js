@@ -1,7 +1,7 @@
 // Small figures on the dashboard, which are drawn again only when they have changed.
 
-import { el } from "./dom.js";
-import { draw } from "./plot.js";
+import { el } from "../common/dom.js";
+import { draw } from "../figures/plot.js";
 
 let plotly;
 

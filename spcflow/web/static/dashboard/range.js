@@ -1,8 +1,8 @@
 // Which stretch of a history is in view: the latest, which moves on, or a fixed `from` and `to`.
 
 import { field } from "./dialogs.js";
-import { el } from "./dom.js";
-import { coordinate, isDated, place } from "./format.js";
+import { el } from "../common/dom.js";
+import { coordinate, isDated, place } from "../common/format.js";
 import { choice, setParameters, update } from "./live.js";
 
 const LATEST = 1000;

@@ -1,13 +1,23 @@
 // One monitor's section of the report.
 
-import { contributionBars } from "./contributions.js";
-import { controlChart } from "./control-chart.js";
-import { capabilityFacts, earlierStudies, histogramCaption, histogramFigure } from "./capability.js";
-import { designFacts } from "./design.js";
-import { el, fault, table } from "./dom.js";
-import { acknowledgement, change, counted, figure, levelOf, onset, reading, when, whole } from "./format.js";
-import { arlCurve, correlogram, figureOf, individualsChart, normalPlot } from "./report-figures.js";
-import { ending, inAlarm } from "./report-summary.js";
+import { contributionBars } from "../figures/contributions.js";
+import { controlChart } from "../figures/control-chart.js";
+import { capabilityFacts, earlierStudies, histogramCaption, histogramFigure } from "../figures/capability.js";
+import { designFacts } from "../common/design.js";
+import { el, fault, table } from "../common/dom.js";
+import {
+  acknowledgement,
+  change,
+  counted,
+  figure,
+  levelOf,
+  onset,
+  reading,
+  when,
+  whole,
+} from "../common/format.js";
+import { arlCurve, correlogram, figureOf, individualsChart, normalPlot } from "./figures.js";
+import { ending, inAlarm } from "./summary.js";
 
 const part = (heading, ...content) => el("div.part", el("h3", heading), content);
 

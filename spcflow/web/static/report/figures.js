@@ -1,8 +1,8 @@
 // The figures that only the report has.
 
-import { el } from "./dom.js";
-import { coordinate, figure } from "./format.js";
-import { axisOf, colour, draw, level, stroke, timeAxis } from "./plot.js";
+import { el } from "../common/dom.js";
+import { coordinate, figure } from "../common/format.js";
+import { axisOf, colour, draw, level, stroke, timeAxis } from "../figures/plot.js";
 
 // Figures are drawn as they near the window, so that a long report opens at once.
 const painters = new Map();

@@ -3,15 +3,26 @@
 import { acknowledgeAll, alarmTable } from "./alarms.js";
 import { get } from "./api.js";
 import { capabilityPanel } from "./capability-panel.js";
-import { contributionBars } from "./contributions.js";
-import { controlChart } from "./control-chart.js";
-import { designFacts } from "./design.js";
+import { contributionBars } from "../figures/contributions.js";
+import { controlChart } from "../figures/control-chart.js";
+import { designFacts } from "../common/design.js";
 import { accept, acknowledge, rebaseline, shelve, unshelve } from "./dialogs.js";
-import { alarmBadge, badge, details, el, fault } from "./dom.js";
-import { change, counted, figure, latest, levelOf, moment, onset, when, whole, whyStale } from "./format.js";
+import { alarmBadge, badge, details, el, fault } from "../common/dom.js";
+import {
+  change,
+  counted,
+  figure,
+  latest,
+  levelOf,
+  moment,
+  onset,
+  when,
+  whole,
+  whyStale,
+} from "../common/format.js";
 import { linkOf, refreshNow, setParameters, update } from "./live.js";
 import { loadPlotly } from "./live-figures.js";
-import { draw } from "./plot.js";
+import { draw } from "../figures/plot.js";
 import { backToLive, boundOfShown, extentOf, historyQuery, rangeTools, showsBaseline } from "./range.js";
 
 const RECENT_ALARMS = 8;
@@ -47,9 +58,9 @@ function heading(monitor, history) {
   ];
 }
 
-function standing(alarm, { value, contributors }) {
+function standing(alarm, { value }) {
   if (alarm.contributors)
-    return el("p.standing.tag-first", el("strong", change({ ...alarm, contributors })), ` since ${onset(alarm)}.`);
+    return el("p.standing.tag-first", el("strong", change(alarm)), ` since ${onset(alarm)}.`);
   const usual = alarm.usual == null ? "" : `, usually ${levelOf(alarm.usual, alarm)}`;
   return el(
     "p.standing",

@@ -1,7 +1,7 @@
 // Keeps a page up to date, without taking the keyboard's focus or a selection from its reader.
 
 import { queryOf } from "./api.js";
-import { el, present } from "./dom.js";
+import { el, present } from "../common/dom.js";
 
 /** Makes a node's children like these. Those with a `data-key` keep their identity when they move. */
 export function update(parent, ...children) {

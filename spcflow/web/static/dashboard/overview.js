@@ -1,7 +1,7 @@
 // Every monitor by area, alarms first, and the health of the sources and sinks.
 
 import { get } from "./api.js";
-import { alarmBadge, badge, el, svg } from "./dom.js";
+import { alarmBadge, badge, el, svg } from "../common/dom.js";
 import {
   change,
   counted,
@@ -12,7 +12,7 @@ import {
   onset,
   whole,
   whyStale,
-} from "./format.js";
+} from "../common/format.js";
 import { choice, linkOf, pager, searchBox, update } from "./live.js";
 
 const PAGE_SIZE = 60;
@@ -54,7 +54,7 @@ const standing = (alarm) => [
   el("span.remark", change(alarm)),
   el(
     "span.remark.quiet.whole",
-    alarm.usual != null && `usually ${levelOf(alarm.usual, alarm)}, `,
+    alarm.usual != null && !alarm.contributors && `usually ${levelOf(alarm.usual, alarm)}, `,
     `since ${onset(alarm)}`,
   ),
 ];

@@ -1,11 +1,11 @@
 // The dashboard's page of Pareto charts.
 
 import { get } from "./api.js";
-import { el } from "./dom.js";
-import { zoneName } from "./format.js";
+import { el } from "../common/dom.js";
+import { zoneName } from "../common/format.js";
 import { choice, searchBox, update } from "./live.js";
 import { liveFigures } from "./live-figures.js";
-import { paretoFigures } from "./pareto.js";
+import { paretoFigures } from "../figures/pareto.js";
 
 const PERIODS = { All: undefined, "24 h": "24h", "7 d": "7d", "30 d": "30d" };
 

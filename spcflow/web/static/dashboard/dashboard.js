@@ -3,8 +3,8 @@
 import { alarmList } from "./alarms.js";
 import { Refusal, get, session } from "./api.js";
 import { signIn, useChoices } from "./dialogs.js";
-import { alarmBadge, badge, el } from "./dom.js";
-import { counted, place, whole, zoneName } from "./format.js";
+import { alarmBadge, badge, el } from "../common/dom.js";
+import { counted, place, whole, zoneName } from "../common/format.js";
 import { incidentList } from "./incidents.js";
 import { here, linkOf, update } from "./live.js";
 import { monitorPage } from "./monitor.js";

@@ -1,6 +1,6 @@
 // Draws the description of a control chart that web/chart/description.py makes. paper/chart.py is its twin.
 
-import { change, coordinate, figure, isDated, place } from "./format.js";
+import { change, coordinate, figure, isDated, place } from "../common/format.js";
 import { axisOf, colour, plain, scaled, stroke, timeAxis } from "./plot.js";
 
 const CROWDED = 40; // With more marks of one kind than this, they shrink and lose their labels.

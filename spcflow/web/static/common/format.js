@@ -74,8 +74,9 @@ export const firstSentence = (text) => text.split(/\. (?=[A-Z])/)[0];
 /** A joint monitor's leading tag, and how many more its alarm names. */
 function namedTags([{ field, kind, size, unit }, ...others]) {
   const way = kind === "spread" ? "noisier" : size < 0 ? "down" : "up";
+  const against = kind === "relation" ? " against its forecast" : "";
   const more = others.length ? ` (and ${counted(others.length, "other tag")})` : "";
-  return `${field} ${way} by about ${figure(Math.abs(size))} ${unit}`.trimEnd() + more;
+  return `${field} ${way} by about ${figure(Math.abs(size))} ${unit}`.trimEnd() + against + more;
 }
 
 /** What an alarm is about, at its latest size, and without the time and levels that are shown beside it. */
@@ -84,7 +85,8 @@ export function change(alarm) {
   if (type === "stale") return firstSentence(message);
   if (chart === "tolerance")
     return `${direction === "up" ? "above" : "below"} the tolerance of ${reading(limit, unit)}`;
-  if (alarm.contributors?.length) return namedTags(alarm.contributors);
+  if (alarm.contributors?.length)
+    return namedTags(alarm.current_contributors?.length ? alarm.current_contributors : alarm.contributors);
   if (!("usual" in alarm)) return message.replace(/ since sample \d+/, ""); // From an older release.
   const size = alarm.current_size ?? alarm.size;
   const amount = size == null ? "" : ` by about ${figure(Math.abs(size))} ${unit}`.trimEnd();

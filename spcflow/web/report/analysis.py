@@ -17,7 +17,7 @@ from spcflow.design.solver import RunLengthSolver
 from spcflow.registry import default_registry
 from spcflow.runtime.backtest import individuals_limits
 from spcflow.runtime.store.reader import Document, History
-from spcflow.web.thinning import trimmed
+from spcflow.web.chart.thinning import trimmed
 
 FEWEST_RESIDUALS = 8
 QUANTILES = 200

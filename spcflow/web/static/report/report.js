@@ -1,11 +1,11 @@
 // The report's page. Its modules are joined into one script, so their top-level names must differ.
 
-import { el } from "./dom.js";
-import { moment, place, useZone } from "./format.js";
-import { paretoFigures } from "./pareto.js";
-import { figureOf, paintAll, repaint } from "./report-figures.js";
-import { section } from "./report-monitor.js";
-import { extents, summary } from "./report-summary.js";
+import { el } from "../common/dom.js";
+import { moment, place, useZone } from "../common/format.js";
+import { paretoFigures } from "../figures/pareto.js";
+import { figureOf, paintAll, repaint } from "./figures.js";
+import { section } from "./monitor.js";
+import { extents, summary } from "./summary.js";
 
 function heading({ title, monitors, zone, recorded, made, version }) {
   const periods = Object.entries(extents(monitors)).map(

@@ -1,6 +1,6 @@
 // The look that all figures share.
 
-import { coordinate, isDated, zoneName } from "./format.js";
+import { coordinate, isDated, zoneName } from "../common/format.js";
 
 /** Plotly reads a label as HTML, and a hover template's `%{...}` as a field. */
 export const plain = (text) => text.replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
@@ -77,6 +77,9 @@ export function draw(node, { data, layout }, config = {}) {
   };
   // Plotly's own buttons stay off: one of them uploads the figure to its maker.
   const quiet = { displayModeBar: false, showSendToCloud: false, showTips: false, doubleClick: "reset" };
-  const merged = Object.fromEntries(["margin", "legend"].map((key) => [key, { ...common[key], ...layout[key] }]));
+  const merged = {
+    margin: { ...common.margin, ...layout.margin },
+    legend: { ...common.legend, ...layout.legend },
+  };
   return Plotly.react(node, data, { ...common, ...layout, ...merged }, { ...quiet, ...config });
 }

@@ -1,9 +1,9 @@
 // The report's first screen: what went wrong and when, then every monitor in a row.
 
-import { controlChart } from "./control-chart.js";
-import { alarmBadge, badge, el, svg, table } from "./dom.js";
-import { change, figure, when, whole } from "./format.js";
-import { figureOf } from "./report-figures.js";
+import { controlChart } from "../figures/control-chart.js";
+import { alarmBadge, badge, el, svg, table } from "../common/dom.js";
+import { change, figure, when, whole } from "../common/format.js";
+import { figureOf } from "./figures.js";
 
 const MOST_TROUBLES = 2;
 

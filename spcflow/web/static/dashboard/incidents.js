@@ -3,8 +3,8 @@
 import { alarmTable, statusFilters } from "./alarms.js";
 import { get } from "./api.js";
 import { acknowledge } from "./dialogs.js";
-import { alarmBadge, badge, el } from "./dom.js";
-import { counted, when, whole } from "./format.js";
+import { alarmBadge, badge, el } from "../common/dom.js";
+import { counted, when, whole } from "../common/format.js";
 import { pager, searchBox, update } from "./live.js";
 
 const PAGE_SIZE = 10;

@@ -1,15 +1,9 @@
-"""The report: a period of a state's history, as a document and as one HTML file."""
+"""The report: a period of a state's history, as one document for the page and the PDF."""
 
-import base64
-import hashlib
-import html
-import json
 import math
-import re
 import time
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
-from string import Template
 from typing import cast
 
 import numpy as np
@@ -21,11 +15,12 @@ from spcflow.design.wording import promised_arl
 from spcflow.registry import default_registry
 from spcflow.runtime.store.reader import Document, StoreReader, stamp
 from spcflow.spec.baseline import Span
-from spcflow.web import analysis, assets, capability
+from spcflow.web import capability
 from spcflow.web.chart.joint import is_joint
-from spcflow.web.findings import baseline_finding, summary_of
+from spcflow.web.chart.timeline import Timeline
 from spcflow.web.pareto import counted_alarms, pareto
-from spcflow.web.timeline import Timeline
+from spcflow.web.report import analysis
+from spcflow.web.report.findings import baseline_finding, summary_of
 from spcflow.web.wording import design_facts
 
 MOST_IN_FULL = 100
@@ -37,7 +32,6 @@ ALARMS = 4000
 STRIPES = 40_000
 
 _IN_THE_CHART = ("lower", "upper", "statistic")
-_IMPORT = re.compile(r'^import [^;]*"\./([\w-]+\.js)";\n', re.MULTILINE)
 
 
 def gather(
@@ -164,24 +158,3 @@ def contents(title: str, monitors: Sequence[Document], zone: str, *, recorded: b
     monitors = [{key: each[key] for key in each if key != "counted"} for each in monitors]
     said = cast(Document, finite(report | {"recorded": recorded, "monitors": monitors}))
     return said | {"summary": summary_of(said["monitors"], zone)}
-
-
-def page(report: Document) -> str:
-    document = json.dumps(report, separators=(",", ":"))
-    scripts = {"plotly": assets.text(assets.PLOTLY), "script": _joined("report.js", set())}
-    digests = (base64.b64encode(hashlib.sha256(script.encode()).digest()) for script in scripts.values())
-    return Template(assets.text("report.html")).substitute(
-        scripts,
-        title=html.escape(report["title"]),
-        policy=assets.content_policy(" ".join(f"'sha256-{digest.decode()}'" for digest in digests)),
-        style="".join(map(assets.text, ("base.css", "report.css", "figures.css"))),
-        document=document.replace("<", "\\u003c"),
-    )
-
-
-def _joined(module: str, seen: set[str]) -> str:
-    """A module with its imports in their places, since one file cannot import. They share one scope."""
-    if module in seen:
-        return ""
-    seen.add(module)
-    return _IMPORT.sub(lambda found: _joined(found[1], seen), assets.text(module))

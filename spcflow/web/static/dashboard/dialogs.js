@@ -1,8 +1,8 @@
 // What an operator can do. Each action is confirmed in a dialog.
 
 import { get, keepToken, post, session } from "./api.js";
-import { el } from "./dom.js";
-import { change, counted, onset, when } from "./format.js";
+import { el } from "../common/dom.js";
+import { change, counted, onset, when } from "../common/format.js";
 import { refreshNow } from "./live.js";
 
 const USER = "spcflow-user";

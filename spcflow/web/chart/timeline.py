@@ -23,7 +23,7 @@ from spcflow.web.chart.joint import OPEN_ALARM, JointPanels, contributions, is_j
 from spcflow.web.chart.panels import HUGE, Panels
 from spcflow.web.chart.periods import ACTIONS, LimitChanges
 from spcflow.web.chart.points import matching
-from spcflow.web.thinning import thin, trimmed
+from spcflow.web.chart.thinning import thin, trimmed
 
 _OF_AN_END = ("type", "index", "time", "reason", "peak", "peak_value")
 

@@ -1,6 +1,6 @@
 // The tags that a joint monitor's alarm names, as bars.
 
-import { el } from "./dom.js";
+import { el } from "../common/dom.js";
 
 export function contributionBars({ caption, bars }) {
   const row = ({ name, share, text }) =>

@@ -1,8 +1,8 @@
 // The capability panel of a monitor's page.
 
 import { get } from "./api.js";
-import { capabilityFacts, earlierStudies, histogramCaption, histogramFigure } from "./capability.js";
-import { el } from "./dom.js";
+import { capabilityFacts, earlierStudies, histogramCaption, histogramFigure } from "../figures/capability.js";
+import { el } from "../common/dom.js";
 import { update } from "./live.js";
 import { liveFigures } from "./live-figures.js";
 

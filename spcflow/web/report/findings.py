@@ -96,7 +96,7 @@ def _unmonitored(monitors: Sequence[Document]) -> str:
 def baseline_finding(monitor: Document) -> str:
     """What Phase I showed, if it showed anything."""
     count = _baseline_signals(monitor)
-    return f"{counted(count, 'point')} out of control in the baseline (Phase I)" if count else ""
+    return f"{counted(count, 'point')} of the baseline would have signalled (Phase I)" if count else ""
 
 
 def _baseline_signals(monitor: Document) -> int:
