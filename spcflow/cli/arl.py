@@ -88,7 +88,7 @@ def _paragraphs(profile: Document) -> list[str]:
             "control they are longer than it."
         )
     if "adaptation" in profile:
-        texts.append("They are of the first chart, on Gaussian errors that are not rescaled.")
+        texts.append("They are of the first design, with normal residuals, before any adapting.")
     if ratios := profile.get("ratios"):
         texts.append(
             f"Signal-to-noise ratios for a step of that height: {ratios['transient']:.3g} at its first point "

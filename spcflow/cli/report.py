@@ -74,5 +74,5 @@ def _announce(output: Path, monitors: Sequence[Document]) -> None:
     click.echo(f"Wrote {output} ({size}): {counted(len(monitors), 'monitor')}, {alarms}.", err=True)
     if len(monitors) > MOST_IN_FULL:
         click.echo(
-            f"The {MOST_IN_FULL} with the weightiest alarms have charts; --monitor picks others.", err=True
+            f"The {MOST_IN_FULL} with the most serious alarms have charts; --monitor picks others.", err=True
         )

@@ -25,6 +25,8 @@ class Plotted:
     upper: Floats | float | None
     power: int = 1
     """It grows with this power of the process's scale."""
+    shows_data: bool = False
+    """Whether its points are the samples or their subgroups' means, which then need no other panel."""
     guides: Mapping[str, Floats] = field(default_factory=dict)
     """Further lines, each `U` or `L` and then: `WL`, a warning limit; `A` or `B`, where that zone begins; or
     the name of another rule's edge."""

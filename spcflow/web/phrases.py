@@ -6,10 +6,6 @@ from spcflow.core.times import zone_of
 from spcflow.runtime.store.reader import Document
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def figure(number: float | None, digits: int = 3) -> str:
     """To so many significant digits, but with every whole digit kept."""
     if number is None:

@@ -136,6 +136,19 @@ def test_a_proportion_stays_one_when_a_replay_accepts_a_new_level_straight_after
     assert_agrees(chart, history)
 
 
+def test_an_adapting_chart_with_rules_shows_its_errors_and_not_the_rules_score(tmp_path):
+    x = np.r_[np.random.default_rng(5).normal(size=100).clip(-1.8, 1.8).round(3), [0.5] * 4, [0.6] * 6]
+    options = {"type": "shewhart", "limit": 3, "rules": "nelson_2"}
+    state = replayed(tmp_path, {"x": x}, model=IID, chart=options, adapt=True)
+    chart, history = chart_of(state, "x")
+    (mark,) = (mark for mark in chart["panels"][1]["marks"] if mark["name"].startswith("N2"))
+    assert (mark["y"][-1], np.abs(history.statistic[history.signal])[-1]) == (
+        pytest.approx(0.6, abs=0.15),
+        10,
+    )
+    assert_agrees(chart, history)
+
+
 def test_limits_step_with_each_subgroups_size_and_a_range_leaves_out_a_cut_one(tmp_path):
     lot = np.repeat(np.arange(30), np.tile([5, 5, 3, 8, 5, 2], 5))
     x = np.random.default_rng(2).normal(size=len(lot)).round(3)

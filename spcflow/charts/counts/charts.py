@@ -80,7 +80,8 @@ class CountScorer(Scorer, Pointwise, Plottable):
         lower = None if self.sides == "upper" else np.maximum(center - width, 0.0)
         upper = None if self.sides == "lower" else np.minimum(center + width, unit if of_items else np.inf)
         title = TITLES[self.counts.family, self.per_unit]
-        return Plotted(title, "count", points.values[0] * unit / sizes, lower, center, upper, self.per_unit)
+        values = points.values[0] * unit / sizes
+        return Plotted(title, "count", values, lower, center, upper, int(self.per_unit), shows_data=True)
 
     def covers(self, shift: Shift | None, start: Start) -> bool:
         return variance_ratio(shift) is not None

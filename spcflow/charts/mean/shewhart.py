@@ -56,7 +56,7 @@ class ShewhartScorer(LinearScorer, Plottable):
             title, errors = "Mean residual" if grouped else "Residual", points.residuals[0] * deviations
             return Plotted(title, "error", errors, lower, self.centre, upper)
         title = "X-bar" if grouped else "Individuals"
-        return Plotted(title, "level", points.values[0], lower, self.centre, upper)
+        return Plotted(title, "level", points.values[0], lower, self.centre, upper, shows_data=True)
 
 
 class RulesScorer(Scorer, Plottable):

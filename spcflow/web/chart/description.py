@@ -156,10 +156,8 @@ class ChartDescription:
 def _axis_label(panel: Panel, unit: str) -> str:
     if panel.title == MEASURED:
         return unit or "Value"
-    if panel.unit is not None:
-        return f"{panel.title} ({panel.unit})" if panel.unit else panel.title
-    has_unit = panel.kind in ("level", "error") or panel.title in ("R", "S", "MR")
-    return f"{panel.title} ({unit})" if unit and has_unit and "," not in panel.title else panel.title
+    unit = unit if panel.unit is None else panel.unit
+    return f"{panel.title} ({unit})" if unit else panel.title
 
 
 def _held(panel: Panel) -> Floats:

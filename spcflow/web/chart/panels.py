@@ -128,7 +128,7 @@ class Panels:
         drawn = [
             (part, limit, plotted)
             for part, limit in parts
-            if isinstance(part, Plottable) and _is_exact(plan, plotted := part.plotted(points, limit))
+            if (plotted := _of_points(plan, part, limit, points))
         ]
         marked = np.zeros(len(points.rows), dtype=bool)
         for part, limit, plotted in drawn:
@@ -174,6 +174,8 @@ class Panels:
         title, rows = _title(plan, plotted), points.rows[kept]
         if (panel := self.by_title.get(title)) is None:
             panel = self.by_title[title] = Panel(title, plotted.kind, len(history.index))
+            has_unit = plotted.power == 1 and plotted.kind != "count" and title == plotted.title
+            panel.unit = None if has_unit else ""
         gain = 1.0 if signal is None else period.gain
 
         def in_units(line: Floats | float) -> Floats:
@@ -199,16 +201,32 @@ class Panels:
         samples = points.sample_rows != ELSEWHERE
         aside = points.rows[points.holds[samples & self.set_aside[points.sample_rows]]]
         panel.set_aside[aside[aside != ELSEWHERE]] = True
-        if plotted.title in ("Individuals", "X-bar") or plotted.kind == "count":
+        if plotted.shows_data:
             self.shown[points.sample_rows[samples]] = True
-            panel.of_samples = plotted.title == "Individuals"
+            panel.of_samples = plotted.kind == "level" and (plan.sampling.subgroup or 1) == 1
         return panel
+
+
+def _of_points(plan: Plan, scorer: Scorer, limit: float, points: PastPoints) -> Plotted | None:
+    """What a chart plots, worked out from its points; None where its stored scores must do."""
+    if not isinstance(scorer, Plottable):
+        return None
+    plotted = scorer.plotted(points, limit)
+    if not (past.is_rescaled(plan) and plotted.rules):
+        return plotted if _is_exact(plan, plotted) else None
+    # The rules' score is no statistic, so the rescaled errors are drawn, in their standard deviations.
+    sigma = plan.setting.process.sigma
+    guides = {name: (line - plotted.center) / sigma for name, line in plotted.guides.items()}
+    lower, upper = None if plotted.lower is None else -limit, None if plotted.upper is None else limit
+    errors = points.residuals[0]
+    return Plotted(
+        "Rescaled residual", "error", errors, lower, 0.0, upper, 0, guides=guides, rules=plotted.rules
+    )
 
 
 def _is_exact(plan: Plan, plotted: Plotted) -> bool:
     """Whether the history holds all that the monitor's chart saw."""
-    is_rescaled = plan.adaptation is not None and plan.adaptation.standardises
-    return not is_rescaled and (plotted.kind == "error" or not past.hides_level(plan))
+    return not past.is_rescaled(plan) and (plotted.kind == "error" or not past.hides_level(plan))
 
 
 def _title(plan: Plan, plotted: Plotted) -> str:
@@ -246,11 +264,12 @@ def _from_scores(plan: Plan, scores: Floats) -> Plotted:
     limits, sides = scorer.limits(plan.limit), plan.chart.watched_sides()
     narrows = isinstance(scorer.structure, Linear) and scorer.structure.startup
     if limits is not None and not (narrows or process.discrete or isinstance(scorer, Composite)):
-        plotted = Plotted(title, "spread", scores, limits.lower, limits.center, limits.upper)
+        # A chart of the spread may be in any power of the data's units, and is drawn as it was designed.
+        plotted = Plotted(title, "spread", scores, limits.lower, limits.center, limits.upper, power=0)
         if scorer.watches == "mean":
             is_level = process.stationary and limits.center == process.mean and not scorer.restarts
             is_level &= scorer.input == "observations" or process.independent
-            plotted = replace(plotted, kind="level" if is_level else "error")
+            plotted = replace(plotted, kind="level" if is_level else "error", power=1)
         if _is_exact(plan, plotted):
             return replace(plotted, values=_touching(scorer, plan.limit, scores), title=title)
     has_lower = sides == "lower" or (sides == "both" and bool((scores < 0).any() or scorer.watches == "mean"))

@@ -44,6 +44,10 @@ def hides_level(plan: Plan) -> bool:
     return bool(plan.controller or plan.model.input_fields) and not plan.setting.process.independent
 
 
+def is_rescaled(plan: Plan) -> bool:
+    return plan.adaptation is not None and plan.adaptation.standardises
+
+
 def matching(history: History, window: slice, baseline: Baseline) -> tuple[Ints, Ints]:
     """The rows of a history that hold a baseline, and the baseline's own. None if it came from elsewhere."""
     rows = np.arange(len(history.index))[window]
@@ -90,11 +94,7 @@ def baseline_points(period: Period, history: History, ours: Ints, theirs: Ints) 
     forecaster = forecaster_of(plan.setting.process)
     found = forecaster.update(forecaster.start(), series.values[None])[1]
     residuals, upcoming = found.residuals.take(places), found.upcoming.take(places)
-    points = _gathered(plan, rows, noise, residuals, upcoming, readings.values - noise, groups)
-    if points and plan.adaptation and plan.adaptation.standardises:
-        rescaled = standardiser_of(plan.adaptation).run(Standardiser.start(1), points.residuals)[1]
-        return replace(points, residuals=rescaled)
-    return points
+    return _rescaled(plan, _gathered(plan, rows, noise, residuals, upcoming, readings.values - noise, groups))
 
 
 def monitored_points(period: Period, history: History, window: slice) -> PastPoints | None:
@@ -126,7 +126,17 @@ def monitored_points(period: Period, history: History, window: slice) -> PastPoi
         rows, value, residuals = np.r_[ELSEWHERE, rows], np.r_[before, value], np.r_[0.0, residuals]
         shift = np.r_[shift[0], shift]
     modelled = process.mean + (value - shift - process.mean) / period.gain
-    return _gathered(plan, rows, modelled, residuals, modelled, shift, groups)
+    points = _gathered(plan, rows, modelled, residuals, modelled, shift, groups)
+    # Only a chart with rules is drawn from its rescaled errors. The others have their stored scores.
+    return _rescaled(plan, points) if plan.scorer.reasons else points
+
+
+def _rescaled(plan: Plan, points: PastPoints | None) -> PastPoints | None:
+    """The spread is followed from the first of these points, so their first few may differ a little."""
+    if points is None or plan.adaptation is None or not is_rescaled(plan):
+        return points
+    errors = standardiser_of(plan.adaptation).run(Standardiser.start(1), points.residuals)[1]
+    return replace(points, residuals=errors)
 
 
 def _scored(history: History, rows: Ints) -> Bools:

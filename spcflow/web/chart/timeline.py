@@ -128,7 +128,7 @@ class Timeline:
         if not naming:
             return (), ""
         alarm = max(naming, key=itemgetter("weight"))
-        return alarm["contributors"], "Each tag's share of the evidence, as the weightiest alarm was raised"
+        return alarm["contributors"], "Each tag's share of the evidence, as the most serious alarm was raised"
 
     def _weightiest(self, most: int) -> list[Document]:
         """Oldest first."""

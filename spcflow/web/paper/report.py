@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
+from spcflow.core.names import counted
 from spcflow.runtime.store.reader import Document
 from spcflow.web.paper.chart import draw_chart, height_of_bars
 from spcflow.web.paper.quality import capability_part, pareto_part
 from spcflow.web.paper.sheet import Sheet
 from spcflow.web.paper.style import FONT_SIZE, INK, SEVERITIES, SOFT, legible, styled
-from spcflow.web.phrases import counted, ending, figure, place, when
+from spcflow.web.phrases import ending, figure, place, when
 
 MOST_TROUBLES = 12
 MOST_ALARMS = 40
@@ -61,7 +62,7 @@ def _summary(sheet: Sheet, summary: Document, zone: str) -> None:
     if (more := len(summary["troubles"]) - MOST_TROUBLES) > 0:
         sheet.paragraph(f"And {more:,} more.", colour=SOFT)
     if summary["findings"]:
-        sheet.heading("The weightiest alarms")
+        sheet.heading("The most serious alarms")
         rows = [
             [
                 *(str(rank), each["monitor"], each["began"], each["alarm"]["message"]),
@@ -171,7 +172,7 @@ def _alarms(sheet: Sheet, monitor: Document, zone: str, recorded: bool) -> None:
         list(columns), [[cell(alarm) for cell in columns.values()] for alarm in alarms], len(columns) - 2
     )
     if len(alarms) < total:
-        sheet.paragraph(f"These are the {len(alarms):,} weightiest of {total:,}.", colour=SOFT)
+        sheet.paragraph(f"These are the {len(alarms):,} most serious of {total:,}.", colour=SOFT)
 
 
 def _acknowledgement(alarm: Document, zone: str) -> str:

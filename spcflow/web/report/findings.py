@@ -4,8 +4,9 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
+from spcflow.core.names import counted
 from spcflow.runtime.store.reader import Document
-from spcflow.web.phrases import counted, ending, figure, place
+from spcflow.web.phrases import ending, figure, place
 
 MOST_FINDINGS = 5
 SLIGHT = 2.5

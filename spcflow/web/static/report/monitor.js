@@ -50,7 +50,7 @@ function alarmsPart(monitor, recorded) {
     monitor.out_of_tolerance && el("p", `${counted(monitor.out_of_tolerance, "sample")} out of tolerance.`),
     alarms.length ? el("div.scroll", { tabindex: 0 }, table(columns, alarms)) : el("p", "None."),
     alarms.length < all &&
-      el("p.quiet", `These are the ${whole(alarms.length)} weightiest of ${whole(all)}.`),
+      el("p.quiet", `These are the ${whole(alarms.length)} most serious of ${whole(all)}.`),
   ];
 }
 

@@ -127,7 +127,7 @@ export function summary(monitors, said) {
     ),
     el("p", said.totals),
     troubles(said.troubles.map(linked)),
-    findings.length && [el("h3", "The weightiest alarms"), findingsTable(findings)],
+    findings.length && [el("h3", "The most serious alarms"), findingsTable(findings)],
     said.lead && figureOf("lead", said.lead.monitor, () => controlChart(said.lead.chart, [], false)),
     el("h3", "All monitors"),
     monitorsTable(monitors),
