@@ -54,17 +54,18 @@ def design_time(spec, baseline):
 
 
 def guarantee(folder):
-    for file, fields, first in (
-        ("batadal/normal_year.csv", ["L_*", "P_*"], 500),
-        ("batadal/normal_year.csv", ["L_*", "P_*"], 2000),
-        ("tep/d00.csv", ["X*"], 500),
+    for file, fields, first, arl0 in (
+        ("batadal/normal_year.csv", ["L_*", "P_*"], 500, 370),
+        ("batadal/normal_year.csv", ["L_*", "P_*"], 2000, 370),
+        ("batadal/normal_year.csv", ["L_*", "P_*"], 2000, 1000),
+        ("tep/d00.csv", ["X*"], 500, 1000),
     ):
-        monitor = {"fields": fields, "baseline": {"first": first}, "design": GUARANTEE}
+        monitor = {"fields": fields, "baseline": {"first": first}, "design": GUARANTEE | {"arl0": arl0}}
         sources = {"plant": {"type": "csv", "path": str(shared(f"data/{file}"))}}
         requests = baselines(load_spec(saved(folder, sources=sources, monitors={"tags": monitor})))
         times = [design_time(request.spec, request.baseline) for request in requests]
         yield (
-            f"A guaranteed design: {len(times)} tags of {file}, baseline {first}",
+            f"A guaranteed design: {len(times)} tags of {file}, baseline {first}, arl0 {arl0}",
             statistics.mean(times),
             None,
         )

@@ -9,6 +9,7 @@ from spcflow.core.baseline import Baseline
 from spcflow.core.chart import Chart, Choice
 from spcflow.core.engine import Target
 from spcflow.core.errors import DesignError
+from spcflow.core.machine import one_blas_thread
 from spcflow.core.process import Setting
 from spcflow.core.run_length import RunLength
 from spcflow.core.shift import Shift
@@ -43,6 +44,7 @@ FAR = 20
 """Times the length of a baseline."""
 
 
+@one_blas_thread()
 def design_monitor(spec: MonitorSpec, baseline: Baseline | None, registry: Registry | None = None) -> Design:
     """Fit the model, set every parameter of the chart that is left out, and compute its run lengths."""
     if spec.joint:

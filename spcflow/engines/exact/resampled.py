@@ -16,8 +16,8 @@ from spcflow.engines.exact.input_mean import is_gaussian
 from spcflow.engines.exact.lucas import Lucas, Tails
 from spcflow.stats.noise import shock_chances
 
-LUMP, LUMP_WIDTH = 0.01, 0.001
-"""So much of the distribution in so narrow a range makes the ARL jump with the limit, as no chain's does."""
+LUMP, LUMP_WIDTH, MOST_IN_LUMPS = 0.01, 0.001, 0.25
+"""A lump is so much of a distribution in so narrow a range. Many make the ARL jump with the limit."""
 
 
 class Resampled(Lucas):
@@ -76,4 +76,4 @@ class Resampled(Lucas):
 
 def _is_lumpy(shocks: Floats) -> bool:
     quantiles = np.interp(np.arange(LUMP, 1, LUMP), np.cumsum(shock_chances(len(shocks))), shocks)
-    return bool(np.diff(quantiles).min() < LUMP_WIDTH)
+    return bool(np.mean(np.diff(quantiles) < LUMP_WIDTH) > MOST_IN_LUMPS)

@@ -19,6 +19,14 @@ from spcflow.engines.simulation import Simulation
 PROCESS = Process((0.7,), 0, (0.3,))
 
 
+class Saturated:
+    """A sixth of the residuals stand at an instrument's stop."""
+
+    @staticmethod
+    def rvs(size, random_state):
+        return stats.norm.rvs(size=size, random_state=random_state).clip(max=1)
+
+
 def problem_of(chart, shocks, shift=None, start="zero"):
     setting = Setting(replace(PROCESS, shocks=shocks))
     return Problem(chart.bind(setting), setting, shift, start)
@@ -42,6 +50,7 @@ def test_gaussian_quantiles_give_the_gaussian_run_lengths(k, limit, shift, start
     [
         (stats.t(3), CusumChart(k=0.5), Shift(size=1)),
         (stats.gamma(1), CusumChart(k=0.5), Shift(size=-1)),
+        (Saturated, CusumChart(k=0.5), Shift(size=1)),
         (stats.gamma(1), CusumChart(k=0.25, sides="lower"), Shift(size=-1)),
         (stats.gamma(2), CusumShewhart(k=1), Shift(type="variance", size=2)),
         (stats.uniform(), CusumShewhart(k=0.5, sides="upper"), Shift(size=2)),
