@@ -43,11 +43,14 @@ def signals(tags):
     return monitored(tags, strict=False).traced("signal")
 
 
-def test_the_fault_free_runs_keep_the_promise():
+def holed():
     random = np.random.default_rng(0)
-    holed = {tag: np.where(random.random(960) < 0.02, np.nan, each) for tag, each in tep("d00_te").items()}
+    return {tag: np.where(random.random(960) < 0.02, np.nan, each) for tag, each in tep("d00_te").items()}
+
+
+def test_the_fault_free_runs_keep_the_promise():
     assert signals(tep("d00_te")).sum() <= 14
-    assert signals(holed).sum() <= 14
+    assert signals(holed()).sum() <= 14
     assert np.mean([signals(tep(f"more_normal/run_{run}")) for run in range(1, 9)]) <= 0.013
 
 
@@ -62,13 +65,17 @@ def test_a_fault_is_detected_and_gives_one_alarm(fault, rate, delay):
     assert alarm.index > FAULT
 
 
-def test_a_bias_of_three_deviations_names_its_tag():
+def biased_tags_named():
     normal, right = {tag: column[:320] for tag, column in tep("d00_te").items()}, 0
     for tag, column in normal.items():
         biased = column + 3 * tep("d00")[tag].std() * (np.arange(320) >= FAULT)
         events = monitored(normal | {tag: biased}).events
         right += bool(events) and events[0].details["contributors"][0]["field"] == tag
-    assert right >= 49
+    return right
+
+
+def test_a_bias_of_three_deviations_names_its_tag():
+    assert biased_tags_named() >= 49
 
 
 def test_fault_4_from_the_command_line(tmp_path):
@@ -101,12 +108,18 @@ def skab(name, rows, **keys):
     return Rig(m=block).feed(wide(**{f"tag{at}": table[:, at] for at in range(1, 9)})), table[rows:]
 
 
-def test_skab_by_its_own_protocol():
+def skab_scores():
+    """F1, and the share of normal rows that signal."""
     runs = [skab(name, 400) for name in ("other_7", "valve1_0", "valve1_9", "valve2_1")]
     found = np.concatenate([rig.traced("signal")[400:] for rig, _ in runs])
     real = np.concatenate([table[:, 9] > 0 for _, table in runs])
-    assert 2 * (found & real).sum() / (found.sum() + real.sum()) >= 0.74
-    assert found[~real].mean() <= 0.12
+    return 2 * (found & real).sum() / (found.sum() + real.sum()), found[~real].mean()
+
+
+def test_skab_by_its_own_protocol():
+    f1, false = skab_scores()
+    assert f1 >= 0.74
+    assert false <= 0.12
 
 
 def test_skabs_drifting_pump_is_seldom_in_alarm_when_the_monitor_adapts():

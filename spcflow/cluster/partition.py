@@ -205,7 +205,7 @@ def _carry_out(order: AuditLine, runner: Runner, name: str, summary: Summary) ->
         try:
             runner.rebaseline(name, None, order.first)
         except KeyError:
-            raise InputError("it stands for values that have no monitor") from None
+            raise InputError("it is no monitor, but the count of values past 'max_keys'") from None
     elif summary.alarm != order.alarm:
         raise InputError("the alarm had already ended, so nothing was accepted")
     else:

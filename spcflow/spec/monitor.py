@@ -82,7 +82,7 @@ class SubgroupSpec(Options):
 
 
 class MonitorSpec(Options):
-    """A signal to watch, and how."""
+    """A tag to watch, and how."""
 
     source: str | None = Field(None, description="The source's name. May be left out if there is only one.")
     field: str | None = Field(None, description="The field to watch. The default is the monitor's name.")
@@ -109,11 +109,11 @@ class MonitorSpec(Options):
     )
     held: bool | None = Field(
         None,
-        description="Whether the signal repeats each reading until the next, as analysers do, so that only "
+        description="Whether the tag repeats each reading until the next, as analysers do, so that only "
         "new readings are charted. By default the baseline decides.",
     )
     model: Annotated[Model, ByType()] = Field(
-        default={"type": "auto"}, validate_default=True, description="How the signal behaves in control."
+        default={"type": "auto"}, validate_default=True, description="How the tag behaves in control."
     )
     chart: Annotated[Chart, ByType()] = Field(
         default={"type": "cusum"},
@@ -164,7 +164,7 @@ class MonitorSpec(Options):
         "it through empty intervals, for sources that report only changes.",
     )
     max_gap: int = Field(
-        50, ge=1, description="After more missing samples in a row than this, the forecaster primes again."
+        50, ge=1, description="After more missing samples in a row than this, the forecast starts afresh."
     )
     same_time: Literal["drop", "keep"] | None = Field(
         None,

@@ -9,17 +9,17 @@ from spcflow.core.arrays import Floats
 from spcflow.core.engine import Target
 from spcflow.core.errors import DesignError
 from spcflow.core.joint_chart import JointChart, JointScorer, exact_limit
-from spcflow.core.joint_process import JointProcess
+from spcflow.core.joint_process import JointModel, JointPoints, JointProcess
 from spcflow.core.run_length import GeometricTail, RunLength
+from spcflow.design.joint.bootstrap import inflation
 from spcflow.stats.joint.simulation import LONGEST_BASELINE, JointSampler
 
-CELLS = 16_000_000
+CELLS = 8_000_000
 """Readings that one simulation draws."""
 LONGEST_RUN = 2000
 _CHUNK = 1_000_000
 _FEWEST_SIGNALS = 60
 """A limit with fewer simulated signals than this is extrapolated."""
-_BASELINES = 60
 
 
 @dataclass(frozen=True)
@@ -32,29 +32,32 @@ class JointLimit:
 
 
 def find_limit(
-    chart: JointChart, process: JointProcess, target: Target, guarantee: float | None
+    model: JointModel, chart: JointChart, process: JointProcess, target: Target, guarantee: float | None
 ) -> tuple[JointChart, JointLimit]:
-    """The finished chart, and what is known of its limit. A limit that is given is only evaluated."""
+    """The finished chart, and what is known of its limit. A limit that is given is only evaluated.
+
+    `model` is the spec's, before it was fitted.
+    """
     plain = _plain(chart.bind_joint(process), process, target, chart.limit)
     finished = chart.model_copy(update={"limit": plain.limit})
-    if guarantee is None or chart.limit is not None or process.rows is None:
+    if guarantee is None or chart.limit is not None or model.given:
         return finished, plain
-    wide = finished.guaranteed(guarantee) or chart.model_copy(
-        update={"limit": max(_bootstrapped(chart, process, target, guarantee), plain.limit)}
-    )
+    if (wide := finished.guaranteed(guarantee)) is None:
+        known, base = replace(process, rows=None), plain
+        if plain.engine == "formula" or _reads_levels(chart.bind_joint(known), known):
+            # Those limits may allow for the fit's usual error already.
+            base = _plain(chart.bind_joint(known), known, target, None)
+        limit = base.limit * inflation(model, chart, process, target.arl, guarantee)
+        wide = chart.model_copy(update={"limit": max(limit, plain.limit)})
     assert wide.limit is not None
     in_control = wide.bind_joint(process).run_length(wide.limit, 0.0) or plain.in_control
     return wide, replace(plain, limit=wide.limit, in_control=in_control, without_guarantee=plain.limit)
 
 
-def _plain(
-    scorer: JointScorer, process: JointProcess, target: Target, given: float | None, known: bool = False
-) -> JointLimit:
+def _plain(scorer: JointScorer, process: JointProcess, target: Target, given: float | None) -> JointLimit:
     if scorer.run_length(given or 1.0, 0.0) is None:
         # A baseline shows far less of wandering observations than of white ones, so that error is simulated.
-        estimated = (
-            not (known or process.independent or process.rows is None) and scorer.input == "observations"
-        )
+        estimated = not (process.independent or process.rows is None) and _reads_levels(scorer, process)
         return _simulated(scorer, process, target, given, estimated)
 
     def run(limit: float) -> RunLength:
@@ -66,6 +69,13 @@ def _plain(
         lambda limit: target.arl * math.exp(target.excess(run(limit))), target.arl, 5.0
     )
     return JointLimit(limit, run(limit), "formula")
+
+
+def _reads_levels(scorer: JointScorer, process: JointProcess) -> bool:
+    """Whether a chart reads more than the forecast errors."""
+    blank = np.zeros((1, 1, process.tags))
+    low, high = (scorer.read_joint(JointPoints(process, blank, blank, blank + level)) for level in (0, 1))
+    return not np.array_equal(low, high)
 
 
 def _scores(scorer: JointScorer, sampler: JointSampler, lanes: int, rows: int, tags: int) -> Floats:
@@ -82,11 +92,12 @@ def _simulated(
     scorer: JointScorer, process: JointProcess, target: Target, given: float | None, estimated: bool
 ) -> JointLimit:
     rows = LONGEST_RUN if given else int(np.clip(2 * target.arl, 50, LONGEST_RUN))
-    before = (0 if process.independent else 400) + (
+    levels = _reads_levels(scorer, process)
+    before = (400 if levels and not process.independent else 0) + (
         min(process.rows or 0, LONGEST_BASELINE) if estimated else 0
     )
-    lanes = int(np.clip(CELLS // ((rows + before) * process.tags), 50, 8000))
-    sampler = JointSampler(process, lanes, 0, estimated)
+    lanes = int(np.clip(CELLS // ((rows + before) * process.tags), 50, 4000))
+    sampler = JointSampler(process, lanes, 0, estimated, levels)
     highest = np.maximum.accumulate(_scores(scorer, sampler, lanes, rows, process.tags), axis=1)
 
     def arl_at(limit: float) -> float:
@@ -119,17 +130,3 @@ def observed_run_length(lengths: Floats, longest: int) -> RunLength:
     run = GeometricTail(head, max(signals, 0.5) / exposure if exposure else 1.0)
     run.error = run.sdrl / math.sqrt(max(int((lengths <= longest).sum()), 1))
     return run
-
-
-def _bootstrapped(chart: JointChart, process: JointProcess, target: Target, guarantee: float) -> float:
-    """The limit for a known process, times how much higher the scores run after an unlucky baseline."""
-    known = replace(process, rows=None)
-    scorer, lanes = chart.bind_joint(known), _BASELINES
-    rows = int(np.clip(CELLS // (2 * lanes * process.tags), 1000, 10_000))
-    usual, unlucky = (
-        _scores(scorer, JointSampler(process, lanes, 1, estimated), lanes, rows, process.tags)
-        for estimated in (False, True)
-    )
-    level = 1 - max(1 / target.arl, 20 / rows)
-    ratio = np.quantile(np.quantile(unlucky, level, axis=1), guarantee) / np.quantile(usual, level)
-    return _plain(scorer, known, target, None, known=True).limit * float(ratio)

@@ -36,9 +36,10 @@ class JointPlanning:
 
 def plan_joint(spec: MonitorSpec, baseline: Baseline | None, target: Target | None = None) -> JointPlanning:
     """Fit the model, and give the chart its parameters and its limit."""
-    chart, asked, fit = spec.chart, spec.design, _fit(spec, baseline)
+    model, chart, asked = spec.model, spec.chart, spec.design
+    assert isinstance(model, JointModel)
     assert isinstance(chart, JointChart)
-    sampling = sampling_of(spec, baseline)
+    fit, sampling = _fit(model, spec, baseline), sampling_of(spec, baseline)
     plan = Plan(fit.model, chart, sampling)
     process = plan.setting.process
     assert isinstance(process, JointProcess)
@@ -48,15 +49,13 @@ def plan_joint(spec: MonitorSpec, baseline: Baseline | None, target: Target | No
     steps = [shift.size for shift in asked.shift if shift.type == "step" and shift.unit == "process"]
     chart = chart.learn_joint(process, fit.held_out, target.arl, min(steps, key=abs, default=None))
     chart, found = find_limit(
-        chart, process, target, asked.guarantee or (ADAPTING_GUARANTEE if spec.adapt else None)
+        model, chart, process, target, asked.guarantee or (ADAPTING_GUARANTEE if spec.adapt else None)
     )
     adaptation = Adaptation(target.arl, 1.0, False, samples=process.rows or 0) if spec.adapt else None
     return JointPlanning(replace(plan, chart=chart, adaptation=adaptation), fit, target, found)
 
 
-def _fit(spec: MonitorSpec, baseline: Baseline | None) -> JointFit:
-    model = spec.model
-    assert isinstance(model, JointModel)
+def _fit(model: JointModel, spec: MonitorSpec, baseline: Baseline | None) -> JointFit:
     if model.given:
         named = tuple(field for field in spec.fields if not is_pattern(field))
         return JointFit(

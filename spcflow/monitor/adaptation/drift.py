@@ -49,7 +49,8 @@ def drifts(
     found = {
         "limit": (
             math.log(width) / math.log(DULL),
-            f"it needs upsets {width:.2g} times as large, having learned past ones (see 'ack --verdict')",
+            f"it needs upsets {width:.2g} times as large, as past ones widened its limits "
+            "(see 'ack --verdict')",
         )
     }
     if approved.deviation and abs(level - approved.level) >= RELEASE * spec.level_drift * approved.deviation:

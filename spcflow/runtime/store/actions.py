@@ -103,7 +103,7 @@ class Actions:
         _check(note)
         if not 0 <= seconds <= LONGEST_SHELF:
             cure = "To stop watching for good, take the monitor out of the spec."
-            raise InputError("a shelf lasts from no time to a year", cure=cure)
+            raise InputError("a monitor can be shelved for up to a year", cure=cure)
         names, until = self._reader.find(monitors), time.time() + seconds
         with self._database.writing() as sql:
             for name in names:

@@ -86,7 +86,7 @@ class Attribution:
                 along[rows] = (u[rows] @ parts.reshape(-1, tags).T).reshape(-1, tags, 6)
             match = np.tensordot(paths, along, ([1, 2], [0, 2]))
             sizes = np.divide(match, energy, out=np.zeros(match.shape), where=possible)
-            best, onset = self._best(match * sizes, sizes, u, z, seen, left * favour)
+            best, onset = self._best(match * sizes, sizes, u, z, seen, np.where(left, favour, 0.0))
             if found and best.evidence < max(_EVIDENT, _MINOR * found[0].evidence):
                 break
             found.append(best)
