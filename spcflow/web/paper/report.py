@@ -120,7 +120,7 @@ def _section(sheet: Sheet, monitor: Document, zone: str, recorded: bool) -> None
         ("Phase I: the baseline, against the limits that came from it", monitor.get("phase_one")),
     ):
         if chart and chart["panels"]:
-            height = 1.0 + 0.42 * sum(panel["height"] for panel in chart["panels"]) + height_of_bars(chart)
+            height = 1.3 + 0.48 * sum(panel["height"] for panel in chart["panels"]) + height_of_bars(chart)
             sheet.need(height + 0.3)
             sheet.paragraph(caption, colour=SOFT)
             draw_chart(sheet.figure, sheet.room(height), chart, zone)
