@@ -11,8 +11,10 @@ import numpy as np
 
 from spcflow.core.arrays import Bools, Floats
 from spcflow.core.baseline import Baseline
+from spcflow.core.chart import Scorer
 from spcflow.core.joint_process import JointProcess
 from spcflow.core.names import fold
+from spcflow.core.plotting import Composite, Plottable
 from spcflow.core.shift import Shift
 from spcflow.design.analysis.detection import (
     Reader,
@@ -59,6 +61,7 @@ def backtest(record: Replay) -> dict[str, dict[str, Any]]:
                 summary.charted,
                 summary.signals,
                 summary.alarms - summary.tolerance_alarms - summary.range_alarms,
+                memoryless=is_memoryless(design.plan),
             ),
             "promised_arl": design.promised_arl,
             **measured,
@@ -126,7 +129,7 @@ def _detection(design: Design, plan: Plan, residuals: Floats, values: Floats) ->
             run = Performance.of(rescaled_run_length(plan, setting, sized, design.promised_arl), "simulation")
             shifts[place] = shift, sized, run
             if shift.size and is_undetectable(run.arl, run.median, design.promised_arl):
-                notes.append(f"Warning: it has learned to miss the {shift.type} of size {shift.size:g}.")
+                notes.append(f"Warning: as adapted, it misses the {shift.type} of size {shift.size:g}.")
     delays = [
         {"shift": shift.block(), "promised": promised.arl, "promised_median": promised.median}
         | delay(plan, residuals, sized)
@@ -156,8 +159,25 @@ def _residuals(history: Floats, plan: Plan) -> Floats:
     return np.asarray(residuals[np.isfinite(residuals)])
 
 
+def is_memoryless(plan: Plan) -> bool:
+    """Whether it is a Shewhart-type chart of independent samples, which remembers at most the last point."""
+
+    def forgets(scorer: Scorer, limit: float) -> bool:
+        if isinstance(scorer, Composite):
+            return all(forgets(*part) for part in scorer.parts(limit).values())
+        return isinstance(scorer, Plottable)
+
+    return forgets(plan.scorer, plan.limit) and plan.setting.process.independent
+
+
 def promise(
-    design: Mapping[str, Any], restarts: bool, charted: int, signals: int, alarms: int, real: int = 0
+    design: Mapping[str, Any],
+    restarts: bool,
+    charted: int,
+    signals: int,
+    alarms: int,
+    real: int = 0,
+    memoryless: bool = False,
 ) -> dict[str, Any]:
     """The signals that a design's JSON document promised, and whether chance explains any excess.
 
@@ -168,6 +188,9 @@ def promise(
     promised = charted / promised_arl(design)
     # A filter stays over its limit for a while, and so does a real upset, so only alarms are fresh events.
     fresh = max(signals, alarms) if restarts and not real else max(alarms - real, 0)
+    if memoryless and not real:
+        # One wild sample signals at most twice, in two moving ranges.
+        fresh = max(fresh, math.ceil(signals / 2))
     kept = fresh == 0 or bool(pdtrc(fresh - 1, promised) > SIGNIFICANT)
     found = {"charted": charted, "promised": promised, "signals": signals, "alarms": alarms, "kept": kept}
     return found | ({"real": real} if real else {})

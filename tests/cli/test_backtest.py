@@ -52,6 +52,18 @@ def test_a_true_model_keeps_its_promise_and_its_delay(tmp_path, monitor):
     assert delay["mean"] == pytest.approx(delay["promised"], rel=0.15)
 
 
+@pytest.mark.parametrize(("phi", "kept"), [(0.9, False), (0.0, True)])
+def test_a_textbook_chart_is_judged_by_its_signals_though_they_join_into_few_alarms(tmp_path, phi, kept):
+    source = simulated(800, model={"type": "arima", "phi": [phi]})
+    chart, design = {"type": "i_mr", "limit": 3}, {"innovations": "gaussian"}
+    path = spec(
+        tmp_path, source, baseline={"first": 500}, model="iid", chart=chart, design=design, clear_when="quiet"
+    )
+    result = spcflow_json("backtest", path)["monitors"]["value"]
+    assert result["alarms"] < 8  # Chance would explain so many.
+    assert result["kept"] is kept
+
+
 def test_a_wrong_model_is_shown_to_break_it(tmp_path):
     result = spcflow("backtest", spec(tmp_path, simulated(3000), baseline={"first": 500}, model="iid"))
     assert result.exit_code == 0
