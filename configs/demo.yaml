@@ -1,4 +1,4 @@
-# What `make demo` runs: two charts on the same simulated pressure, which wanders as plant signals do.
+# What `make demo` runs: two charts on the same simulated pressure, which wanders as plant tags do.
 # There is one real upset, from sample 2701 to 2850.
 version: 1
 

@@ -1,4 +1,4 @@
-# A CUSUM with a Shewhart limit, on a signal that wanders. A step shows in one residual, and a plain CUSUM misses it.
+# A CUSUM with a Shewhart limit, on a tag that wanders. A step shows in one residual, and a plain CUSUM misses it.
 version: 1
 sources:
   plant:

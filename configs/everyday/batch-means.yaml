@@ -1,4 +1,4 @@
-# Means of batches of a fast signal. The batch doubles until neighbouring means are nearly independent. The
+# Means of batches of a fast tag. The batch doubles until neighbouring means are nearly independent. The
 # data is simulated.
 version: 1
 sources:

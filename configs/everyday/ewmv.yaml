@@ -1,4 +1,4 @@
-# A moving variance about a moving mean, for a signal whose level is free to wander. The data is simulated.
+# A moving variance about a moving mean, for a tag whose level is free to wander. The data is simulated.
 version: 1
 sources:
   plant:

@@ -1,4 +1,4 @@
-# One signal under each kind of model. Whatever a model leaves out is fitted to the baseline.
+# One tag under each kind of model. Whatever a model leaves out is fitted to the baseline.
 version: 1
 sources:
   plant:

@@ -38,7 +38,7 @@ HEADERS = (
 @data_option
 @json_option
 def command(spec_path: Path, recordings: tuple[Recording, ...], as_json: bool) -> None:
-    """Run SPEC on its recorded data, and set the signals against those that its design promised.
+    """Run SPEC on its recorded data, and compare the signals with the number that its design promised.
 
     An ordinary individuals chart runs beside each monitor, and the design's shifts are injected into the
     history to measure the delay. No sink is told, and nothing is kept.
@@ -80,8 +80,8 @@ def _show(results: Mapping[str, Document], total: Document, spec: Spec) -> None:
     ]
     show_table(HEADERS, rows + [("All", "", *_counts(total), "", "", "")] * (len(rows) > 1), texts=2)
     say(
-        f"{counted(total['signals'], 'signal')} came where {figure(total['promised'])} were promised. An "
-        f"ordinary individuals chart gives {total['individuals']:,}."
+        f"{counted(total['signals'], 'signal')} came, where chance alone would give {figure(total['promised'])}. "
+        f"An ordinary individuals chart gives {total['individuals']:,}."
     )
     say("Catches is the smallest step that the design signals within 10 points, 9 times in 10.")
     say("Delay is the mean number of points to a signal when the design's shift is added to this history.")
@@ -91,8 +91,8 @@ def _show(results: Mapping[str, Document], total: Document, spec: Spec) -> None:
         say("For a monitor with stages, the last three columns are of its last stage.")
     if broken := [monitors[name] for name, result in results.items() if not result["kept"]]:
         cures = dict.fromkeys(cure for monitor in broken for cure in _cures(monitor))
-        advice = f" If there are none, try {' or '.join(cures)}." if cures else ""
-        said = "signalled more often than chance explains, as upsets in this history would."
+        advice = f" If the history had none, try {' or '.join(cures)}." if cures else ""
+        said = "signalled more often than chance explains. Real upsets have that effect."
         say(f"{counted(len(broken), 'monitor')} {said}{advice}", "yellow")
     say_notes(results)
 

@@ -49,7 +49,7 @@ def command(folder: Path, host: str | None, uri: str | None, days: int, server: 
     click.echo(f"Have the server trust {cert}, whose thumbprint is {thumbprint(cert.read_bytes())}.")
     if server:
         click.echo(
-            f"Check on the server that its own is {thumbprint(files[theirs])}: nothing vouches for it."
+            f"Check on the server that its own is {thumbprint(files[theirs])}: no authority signed it."
         )
     else:
         click.echo(f"Export the server's certificate as {theirs}, or fetch it with --server.")

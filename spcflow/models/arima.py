@@ -42,7 +42,7 @@ class Arima(Gaussian):
         "`sigma`, p and q are chosen by BIC.",
     )
     phi: Coefficients | None = Field(None, description="Autoregressive coefficients.")
-    d: Differences | None = Field(None, description="How often the signal is differenced. The default is 0.")
+    d: Differences | None = Field(None, description="How often the series is differenced. The default is 0.")
     theta: Coefficients | None = Field(None, description="Moving-average coefficients.")
     ma: Coefficients | None = Field(None, description="`theta` in the opposite sign, of R and statsmodels.")
     mean: float | None = Field(

@@ -22,7 +22,7 @@ class Gaussian(Model):
 
     season: Seasons | None = Field(None, description="Fixed cycles: each a period, or a block with one.")
     inputs: Inputs | None = Field(
-        None, description="Other fields that move the signal: their names, or a block for each name."
+        None, description="Other fields that move the tag: their names, or a block for each name."
     )
 
     @property
@@ -70,7 +70,7 @@ class Gaussian(Model):
             )
         terms = {"season": model.season, "inputs": model.inputs}
         warnings = [
-            f"The input '{name}' seems to act at once. If a controller sets it from this signal, that is the "
+            f"The input '{name}' seems to act at once. If a controller sets it from this tag, that is the "
             "controller's doing: give its 'lags', from 1 on."
             for name, term in (model.inputs or {}).items()
             if 0 in term.delays and not (self.inputs or {})[name].delays

@@ -71,7 +71,7 @@ class Input(Options):
     """Another field's effect: `sum_j weights[j] (u[t - lags[j]] - center) / (1 - decay B)`."""
 
     lags: OneOrMore[Annotated[int, Field(ge=0, le=MAX_LAG)]] | None = Field(
-        None, description="Samples by which the signal follows the field. The default is chosen by BIC."
+        None, description="Samples by which the tag lags this input. The default is chosen by BIC."
     )
     weights: OneOrMore[float] | None = Field(None, description="The effect of one unit at each lag.")
     decay: Annotated[float, Field(gt=-1, lt=1)] | Literal["auto"] | None = Field(

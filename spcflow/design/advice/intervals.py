@@ -108,7 +108,7 @@ def _pacing(spec: IntervalsSpec, plan: Plan, usual: float) -> tuple[Pacing, floa
         or (plan.scorer.input != "residuals" and not process.independent)
     ):
         cure = "Use a chart of residuals, on measurements that are not held."
-        raise DesignError("variable intervals do not suit this chart and signal", cure=cure)
+        raise DesignError("variable intervals do not suit this chart and tag", cure=cure)
     short, long = spec.short or usual, spec.long or 2 * usual - (spec.short or usual)
     if not short < long <= _FINEST * short or (spec.threshold is None and not short < usual < long):
         cure = f"Put them either side of {describe_duration(usual)}, at most {_FINEST} times apart."
