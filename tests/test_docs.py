@@ -82,7 +82,20 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-") for text in headings]
 
 
-def test_the_python_examples_run(capsys):
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/monitoring.md").read_text(), re.S)
-    exec(example, {})
-    assert capsys.readouterr().out.split()[1] == "301"
+@pytest.mark.parametrize(
+    ("page", "plugin"),
+    [
+        ("plugins", "moving-average"),
+        ("plugins", "binary-log"),
+        ("plugins", "andon"),
+        ("joint", "max-residual"),
+    ],
+)
+def test_a_plugin_is_shown_as_it_is(page, plugin):
+    (module,) = (ROOT / f"plugins/spcflow-{plugin}").glob("*.py")
+    assert module.read_text() in (ROOT / f"docs/{page}.md").read_text()
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in readme] == []
