@@ -1,26 +1,29 @@
 """The loop of a run that keeps state: take batches, feed the monitors, commit, and only then acknowledge.
 
-One thread owns the monitors. Sources, sinks and designs each have their own, and if one dies the
-daemon stops with an error rather than run on half deaf.
+One thread owns the monitors, but lends a source's to another for slow work, such as a reload. Sources, sinks
+and designs each have their own, and if one dies the daemon stops with an error rather than run on half deaf.
 """
 
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 from spcflow.core.errors import SpcflowError
 from spcflow.registry import Registry, default_registry
-from spcflow.runtime.audit import notice_lines
 from spcflow.runtime.controls import Controls, Watch
-from spcflow.runtime.daemon.changes import Change, changes_of, report_names, source_notices, summary_of
+from spcflow.runtime.daemon.changes import Change, summary_of
 from spcflow.runtime.daemon.health import DaemonHealth
+from spcflow.runtime.daemon.meanwhile import Done, meanwhile
 from spcflow.runtime.daemon.orders import carry_out_orders
 from spcflow.runtime.daemon.source_loop import Services, SourceLoop
+from spcflow.runtime.daemon.staging import Staged, fits, stage, stays_connected
 from spcflow.runtime.daemon.status import StatusPublisher
-from spcflow.runtime.logs import log, log_notices
+from spcflow.runtime.logs import log
 from spcflow.runtime.observer import Observer, Result
 from spcflow.runtime.routing import orphans_endings, router, watched_sources
 from spcflow.runtime.store.database import Database, StoreError
@@ -35,6 +38,9 @@ from spcflow.spec.loader import load_spec
 from spcflow.spec.root import Spec
 
 Written = TypeVar("Written")
+
+MANY_MONITORS = 2000
+"""From so many on, a source's summaries take too long for the other sources to wait."""
 
 
 @contextmanager
@@ -94,6 +100,7 @@ class Daemon:
         )
         self._looked = self._expired = 0.0
         self._logs_failures = True
+        self._is_apart = self._must_reconcile = False
 
     def run(
         self, *, watch: bool = False, stay: bool = False, check: Callable[[], None] | None = None
@@ -112,7 +119,11 @@ class Daemon:
         return self._wind_down()
 
     def start(self) -> None:
-        changes = self._configure(self.spec, self._new_loops(self.spec))
+        staged = stage(self.spec, self._services, {}, (), self._logs_failures)
+        for loop in staged.loops.values():
+            loop.source_worker.start()
+        self._enforce(self.spec, staged)
+        changes = staged.changes
         fates = {change.fate for change in changes.values()}
         if fates - {"kept"} and fates != {"new"}:
             log.info("the spec has changed since the last run: %s", summary_of(changes))
@@ -128,7 +139,13 @@ class Daemon:
             if not self._writer.database.is_in_place():
                 raise put_back(self._writer.database)
             carry_out_orders(self._writer, self.spec, self.loops, self._checkpoint)
-        self._step(self.loops.values())
+        for loop in [loop for loop in self.loops.values() if loop.is_settling]:
+            part = Checkpoint()
+            self._apart(partial(loop.step, part), [loop]).result()
+            _add(part, self._checkpoint)
+            self._commit()
+            loop.source_worker.acknowledge()
+        self._step([loop for loop in self.loops.values() if not loop.is_settling])
         self._persist(lambda: self._writer.compact(self.spec.retention))
         if looking:
             self._sinks.tend()
@@ -156,6 +173,14 @@ class Daemon:
         for loop in loops:
             loop.source_worker.acknowledge()
 
+    def _apart(self, work: Callable[[], Done], resting: Collection[SourceLoop]) -> Future[Done]:
+        """Do work that may be slow, while all the loops but the `resting` ones carry on."""
+        others = [loop for loop in self.loops.values() if loop not in resting]
+        self._is_apart = True
+        future = meanwhile(work, partial(self._step, others), self._news)
+        self._is_apart = False
+        return future
+
     def _commit(self) -> None:
         self.health.beat()
         if checkpoint := self._checkpoint:
@@ -163,11 +188,14 @@ class Daemon:
             self._checkpoint = Checkpoint()
             if checkpoint.events:
                 self._sinks.wake()
-            if known:
-                self._reconcile()
+            self._must_reconcile |= bool(known)
+        # It looks at every monitor, so none may be in another thread's hands.
+        if self._must_reconcile and not self._is_apart:
+            self._reconcile()
 
     def _reconcile(self) -> None:
         """End the alarms that no monitor holds, and raise again those that only a monitor holds."""
+        self._must_reconcile = False
         open_alarms, loops = self._writer.open_alarms(), self.loops.values()
         self._checkpoint.events += orphans_endings(open_alarms, (loop.monitor_set for loop in loops))
         on_record = {alarm.id for alarm in open_alarms}
@@ -197,6 +225,9 @@ class Daemon:
                 return written
 
     def _publish(self) -> None:
+        for loop in self.loops.values():
+            if loop.changed and len(self.loops) > 1 and len(loop.monitor_set.names) >= MANY_MONITORS:
+                self._apart(partial(self._status.prepare, loop), [loop]).result()
         self._persist(lambda: self._status.publish(self.spec, self.loops, self._sinks.sink_workers))
 
     def _expire(self) -> None:
@@ -206,70 +237,62 @@ class Daemon:
             self._expired = time.monotonic()
 
     def reload(self) -> None:
+        """The sources that the new spec leaves alone are served throughout."""
         self._controls.reload = False
         self.health.enter("reloading")
-        try:
-            spec = load_spec(
-                self.spec.path or "", self._services.registry, on_unreadable=lambda _: None, running=self.spec
-            )
-            new = self._new_loops(spec)
-        except Exception as error:
+        path, registry = self.spec.path or "", self._services.registry
+        load = partial(load_spec, path, registry, on_unreadable=lambda _: None, running=self.spec)
+        loaded = self._apart(load, ())
+        if error := loaded.exception() or self._change_to(loaded.result()):
             for fault in explain(error).splitlines():
                 log.error("%s", fault)
             log.error("the spec was not reloaded, and the old one is still running")
             self._checkpoint.add_audit("reload failed", explain(error))
-        else:
-            if (spec.state, spec.http) != (self.spec.state, self.spec.http):
-                log.warning("a change to 'state' or 'http' takes a restart")
-            self._checkpoint.add_audit("reload")
-            log.info("reloaded %s: %s", spec.path, summary_of(self._configure(spec, new)))
         self.health.enter("running")
 
-    def _new_loops(self, spec: Spec) -> dict[str, SourceLoop]:
-        changed = [name for name in watched_sources(spec) if not _fits(self.loops.get(name), spec)]
-        return {name: SourceLoop(name, spec, self._services) for name in changed}
-
-    def _configure(self, spec: Spec, new: dict[str, SourceLoop]) -> dict[str, Change]:
-        """Make the loops and the sinks' workers those of a spec, and leave alone what it does not change."""
-        sources, old = watched_sources(spec), self.loops
-        replaced = [
-            loop
-            for name, loop in old.items()
-            if name not in sources or (name in new and not _reads_for(loop, new[name]))
-        ]
-        self._disconnect(replaced)
-        self._sinks.configure(spec.sinks)
-        names = self._writer.name_changes(spec)
-        # Disconnecting moved the state and the cursor on. A renamed source's are under its old name.
-        for name in new.keys() & {*names.sources, *(loop.name for loop in replaced)}:
-            new[name] = SourceLoop(name, spec, self._services, names.sources.get(name))
-        for name, loop in old.items():
-            loop.runner.retired = name in new or name not in sources
-        for name, loop in new.items():
-            loop.runner.logs_failures = self._logs_failures
-            if earlier := old.get(names.sources.get(name, name)):
-                loop.monitor_set.take_over_silences(earlier.monitor_set)
-            if name in old and old[name] not in replaced:
-                loop.source_worker = old[name].source_worker
-            else:
+    def _change_to(self, spec: Spec) -> BaseException | None:
+        """Leave alone what it does not change. Returns why that could not be done, with all as it was."""
+        leaving = {name: loop for name, loop in self.loops.items() if not fits(loop, spec)}
+        kept = {name: loop for name, loop in self.loops.items() if name not in leaving}
+        # Before the new loops are built, as it moves the state and the cursor on.
+        self._disconnect(
+            gone := [loop for loop in leaving.values() if not stays_connected(loop, spec)], kept.values()
+        )
+        work = partial(stage, spec, self._services, leaving, kept, self._logs_failures)
+        if error := (future := self._apart(work, leaving.values())).exception():
+            for loop in gone:
+                loop.connect_again()
+            self.health.sources = [loop.source_worker for loop in self.loops.values()]
+            return error
+        staged = future.result()
+        if (spec.state, spec.http) != (self.spec.state, self.spec.http):
+            log.warning("a change to 'state' or 'http' takes a restart")
+        for name, loop in leaving.items():
+            loop.runner.retired = True
+            if loop not in gone:
+                staged.loops[name].source_worker = loop.source_worker
+        for name, loop in staged.loops.items():
+            loop.is_settling = True
+            if name not in leaving or leaving[name] in gone:
                 loop.source_worker.start()
-        self.spec, self.loops = spec, {name: new.get(name) or old[name] for name in sources}
+        self._checkpoint.add_audit("reload")
+        self._enforce(spec, staged)
+        untouched = {name: Change("kept") for loop in kept.values() for name in loop.monitor_set.names}
+        log.info("reloaded %s: %s", spec.path, summary_of(untouched | staged.changes))
+        return None
+
+    def _enforce(self, spec: Spec, staged: Staged) -> None:
+        self._sinks.configure(spec.sinks)
+        loops = self.loops | staged.loops
+        self.spec, self.loops = spec, {name: loops[name] for name in watched_sources(spec)}
         self._route, self.health.sources = router(spec), [loop.source_worker for loop in self.loops.values()]
-        self._checkpoint.spec = spec
-        notices = [notice for loop in new.values() for notice in loop.start(self._checkpoint)]
-        report_names(names, spec, self._writer, self._checkpoint)
-        monitor_sets = {name: loop.monitor_set for name, loop in self.loops.items()}
-        log_notices(of_sources := source_notices(names, self._writer, monitor_sets, self._services.registry))
-        self._checkpoint.audit += notice_lines(of_sources)
+        _add(staged.checkpoint, self._checkpoint)
         self._commit()
         self._reconcile()
         self._publish()
-        untouched = (loop for name, loop in self.loops.items() if name not in new)
-        kept = {name: Change("kept") for loop in untouched for name in loop.monitor_set.names}
-        return kept | changes_of((loop.monitor_set for loop in new.values()), notices + of_sources)
 
-    def _disconnect(self, loops: Collection[SourceLoop]) -> None:
-        """Stop sources, having committed and acknowledged all that they had read."""
+    def _disconnect(self, loops: Collection[SourceLoop], others: Collection[SourceLoop] = ()) -> None:
+        """Stop sources, having committed and acknowledged all that they had read. The `others` carry on."""
         if not loops:
             return
         for loop in loops:
@@ -280,6 +303,7 @@ class Daemon:
         deadline = time.monotonic() + GRACE
         while not all(loop.source_worker.join(0.01) for loop in loops) and time.monotonic() < deadline:
             self._step(loops, closing=True)
+            self._step(others)
 
     def _in_a_hurry(self) -> bool:
         self.health.beat()
@@ -309,16 +333,12 @@ class Daemon:
         )
 
 
-def _fits(loop: SourceLoop | None, spec: Spec) -> bool:
-    """Whether a loop can carry on as it is. A reload gives a failed source or monitor another try."""
-    return (
-        loop is not None
-        and loop.source_worker.error is None
-        and not loop.monitor_set.has_failures
-        and (loop.source, loop.monitors) == (spec.sources[loop.name], spec.monitors_of(loop.name))
-    )
-
-
-def _reads_for(old: SourceLoop, new: SourceLoop) -> bool:
-    same = (old.source, old.source_worker.context.wanted) == (new.source, new.monitor_set.wanted)
-    return same and old.source_worker.error is None
+def _add(part: Checkpoint, checkpoint: Checkpoint) -> None:
+    """Add what has come later to a checkpoint."""
+    for key, item in vars(part).items():
+        if isinstance(item, dict):
+            getattr(checkpoint, key).update(item)
+        elif isinstance(item, list):
+            getattr(checkpoint, key).extend(item)
+        elif item is not None:
+            setattr(checkpoint, key, item)

@@ -57,22 +57,33 @@ class SourceLoop:
             self.monitors, services.registry, source.zone(), saved, live=source.live, past=past
         )
         self.runner = Runner(self.monitor_set, services.designer, name, spec, services.observer)
-        context = SourceContext(
-            name,
-            self.monitor_set.wanted,
-            services.writer.cursor(former_name or name, source.name),
-            identity=services.identity,
-            interval=partial(services.interval, name),
-        )
-        self.source_worker = SourceWorker(source, context, services.wake)
+        self.source_worker = self._new_worker(former_name or name)
         """Not started yet: after a reload, the running one may take its place."""
         self.changed = True
         """Whether the summaries may differ from those last published."""
+        self.is_settling = False
+        """Set by a reload, until the monitors have samples and designs: the steps to that are slow."""
         self.spec_of = cache(lambda monitor: spec.monitors[spec.entry_of(monitor)])
-        self._finished = False
+        self._finished = self._has_had_rows = False
         self._advanced = 0.0
         self._lost_at: float | None = None
         self._told_lost = False
+
+    def _new_worker(self, stored_name: str) -> SourceWorker:
+        services = self._services
+        context = SourceContext(
+            self.name,
+            self.monitor_set.wanted,
+            services.writer.cursor(stored_name, self.source.name),
+            identity=services.identity,
+            interval=partial(services.interval, self.name),
+        )
+        return SourceWorker(self.source, context, services.wake)
+
+    def connect_again(self) -> None:
+        """After it was disconnected for a reload that failed."""
+        self.source_worker, self._finished = self._new_worker(self.name), False
+        self.source_worker.start()
 
     @property
     def done(self) -> bool:
@@ -105,6 +116,7 @@ class SourceLoop:
                 self._keep_time()
             runner.design(0)
         self._record(checkpoint)
+        self.is_settling &= bool(runner.designing) or not (self._has_had_rows or self._finished)
 
     def rebaseline(self, order: RebaselineOrder) -> None:
         """Raises `KeyError` for an unknown monitor."""
@@ -136,7 +148,7 @@ class SourceLoop:
         for batch in batches:
             runner.apply(self.monitor_set.feed(batch, self._now()))
             if batch.rows:
-                self._lost_at, self._told_lost = None, False
+                self._lost_at, self._told_lost, self._has_had_rows = None, False, True
             if batch.cursor is not None:
                 checkpoint.cursors[self.name] = self.source.name, batch.cursor
         if self.monitor_set.is_behind:

@@ -29,7 +29,9 @@ class StatusPublisher:
         self._writer = writer
         self._started = stamp(time.time())
         self._last: dict[str, Any] = {}
-        self._due = 0.0
+        self._tables: dict[str, dict[str, Any]] = {}
+        """By source: the summaries that are still to be written."""
+        self._due = self._spent = 0.0
 
     @property
     def due(self) -> bool:
@@ -53,17 +55,29 @@ class StatusPublisher:
                 for name, sink_worker in sink_workers.items()
             },
         }
-        changed = {name: loop.monitor_set.summaries() for name, loop in loops.items() if loop.changed}
-        if changed or daemon != self._last:
-            tables = {
-                name: summary_table(summaries, loops[name].monitor_set, loops[name].spec_of)
-                for name, summaries in changed.items()
-            }
-            self._writer.publish(daemon | {"updated": stamp(time.time())}, tables)
-        self._last = daemon
-        for name in changed:
-            loops[name].changed = False
-        self._due = time.monotonic() + max(SHORTEST_PAUSE, (time.thread_time() - began) / SHARE_OF_TIME)
+        for loop in loops.values():
+            if loop.changed:
+                self._tables[loop.name] = _table_of(loop)
+        if self._tables or daemon != self._last:
+            self._writer.publish(daemon | {"updated": stamp(time.time())}, self._tables)
+        spent, self._last, self._tables, self._spent = (
+            self._spent + time.thread_time() - began,
+            daemon,
+            {},
+            0.0,
+        )
+        self._due = time.monotonic() + max(SHORTEST_PAUSE, spent / SHARE_OF_TIME)
+
+    def prepare(self, loop: SourceLoop) -> None:
+        """Work a source's summaries out for the next `publish`. Any thread that has the loop may."""
+        began = time.thread_time()
+        self._tables[loop.name] = _table_of(loop)
+        self._spent += time.thread_time() - began
+
+
+def _table_of(loop: SourceLoop) -> dict[str, Any]:
+    loop.changed = False
+    return summary_table(loop.monitor_set.summaries(), loop.monitor_set, loop.spec_of)
 
 
 def _health(task: Worker, kind: str) -> dict[str, Any]:
