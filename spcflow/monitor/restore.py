@@ -61,7 +61,7 @@ class Restorer:
         self._lost_records = any(key.startswith(codec.MONITOR_PREFIX) for key in snapshot.damaged)
         for key in snapshot.damaged:
             roster.unsaved.setdefault(key, None)
-            roster.tell("damaged", None, f"the stored blob '{key}' is damaged, and what it held is lost")
+            roster.tell("damaged", None, f"the stored state '{key}' is damaged, and what it held is lost")
 
     def _sort_out(self, snapshot: Snapshot, journal: Mapping[int, State]) -> dict[int, Archived]:
         """Archive the monitors that the spec no longer has, and bring back those that it has again."""

@@ -56,7 +56,7 @@ class StatusPublisher:
             },
         }
         for loop in loops.values():
-            if loop.changed:
+            if loop.changed and loop.name not in self._tables:
                 self._tables[loop.name] = _table_of(loop)
         if self._tables or daemon != self._last:
             self._writer.publish(daemon | {"updated": stamp(time.time())}, self._tables)

@@ -92,7 +92,7 @@ class Subscriber(ABC):
             if dropped := [topic for topic in cursor["topics"] if topic not in self._topics]:
                 session.client.unsubscribe(dropped)
         elif cursor and self._context.identity:
-            note(f"{session.place} has forgotten us, so what was published meanwhile is lost")
+            note(f"{session.place} has lost our session, so what was published meanwhile is lost")
         session.client.subscribe([(topic, 1) for topic in self._topics])
         answers = dict(zip(self._topics, session.answer(), strict=False))
         self._subscribed = True
