@@ -80,8 +80,8 @@ def _show(results: Mapping[str, Document], total: Document, spec: Spec) -> None:
     ]
     show_table(HEADERS, rows + [("All", "", *_counts(total), "", "", "")] * (len(rows) > 1), texts=2)
     say(
-        f"{counted(total['signals'], 'signal')} came, where chance alone would give {figure(total['promised'])}. "
-        f"An ordinary individuals chart gives {total['individuals']:,}."
+        f"{counted(total['signals'], 'signal')} came, where chance alone would give "
+        f"{figure(total['promised'])}. An ordinary individuals chart gives {total['individuals']:,}."
     )
     say("Catches is the smallest step that the design signals within 10 points, 9 times in 10.")
     say("Delay is the mean number of points to a signal when the design's shift is added to this history.")
