@@ -119,15 +119,15 @@ class JsonRows(Rows):
                 lines = slice(None) if len(shaped.lines) == count else shaped.lines
                 kinds[lines], numbers[lines] = shaped.kinds[place], shaped.numbers[place]
                 starts[lines], sizes[lines] = shaped.starts[place], shaped.sizes[place]
-                if shaped.others is not None:
-                    odd = shaped.kinds[place] == Kind.OTHER.value
-                    others.update(zip(shaped.lines[odd].tolist(), shaped.others[place, odd], strict=True))
+                odd = shaped.kinds[place] == Kind.OTHER.value
+                values = map(shaped.others.__getitem__, shaped.starts[place, odd].tolist())
+                others.update(zip(shaped.lines[odd].tolist(), values, strict=True))
         is_text, is_number = kinds == Kind.TEXT.value, kinds == Kind.NUMBER.value
         types = {type(value) for value in others.values() if value != ""}
         if not is_text.any() and types <= {float}:
             numbers[list(others)] = [np.nan if value == "" else value for value in others.values()]
             return numbers
-        cells = cells_at(self._text.text, starts, sizes * is_text)
+        cells = cells_at(self._text.text, starts * is_text, sizes * is_text)
         if not is_number.any() and not others:
             return cells
         if (

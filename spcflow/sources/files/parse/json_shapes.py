@@ -6,7 +6,7 @@ text without the values. Any line with that text around valid values is valid to
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -41,7 +41,8 @@ class ShapedLines:
     numbers: Floats
     starts: Ints
     sizes: Ints
-    others: Cells | None
+    others: list[object] = field(default_factory=list)
+    """The values of the kind `OTHER`, whose `starts` are places in this."""
 
 
 class JsonText:
@@ -118,15 +119,17 @@ class JsonText:
 
     def _read_values(self, lines: Ints, starts: Ints, ends: Ints, marks: Ints) -> ShapedLines:
         data, sizes = self._data, ends - starts
-        is_text = (data.take(starts) == _QUOTE) & (data.take(ends - 1) == _QUOTE) & (marks == 2)
+        is_quoted = data.take(starts) == _QUOTE
+        is_text = is_quoted & (data.take(ends - 1) == _QUOTE) & (marks == 2)
         kinds = np.where(is_text, np.int8(Kind.TEXT), np.int8(Kind.OTHER))
         numbers = np.full(kinds.shape, np.nan)
-        if len(bare := np.flatnonzero(~is_text & (sizes <= _LONGEST_NUMBER))):
+        if len(bare := np.flatnonzero(~is_quoted & (sizes <= _LONGEST_NUMBER))):
             own = self._read_bare(starts.take(bare), sizes.take(bare))
             kinds.ravel()[bare], numbers.ravel()[bare] = own
-        shaped = ShapedLines(lines, kinds, numbers, starts + is_text, sizes - 2 * is_text, None)
+        shaped = ShapedLines(lines, kinds, numbers, starts + is_text, sizes - 2 * is_text)
         if (kinds == Kind.OTHER.value).any() and not (is_valid := self._read_others(shaped)).all():
-            return ShapedLines(*(each[..., is_valid] for each in vars(shaped).values()))
+            arrays = {key: each[..., is_valid] for key, each in vars(shaped).items() if key != "others"}
+            return replace(shaped, **arrays)
         return shaped
 
     def _read_bare(self, starts: Ints, sizes: Ints) -> tuple[NDArray[np.int8], Floats]:
@@ -149,18 +152,20 @@ class JsonText:
 
     def _read_others(self, shaped: ShapedLines) -> Bools:
         """Escapes, exponents and faults go to the JSON parser. Returns which lines are valid."""
-        at = np.nonzero(shaped.kinds == Kind.OTHER.value)
-        texts = cells_at(self.text, shaped.starts[at], shaped.sizes[at]).tolist()
+        at = np.flatnonzero(shaped.kinds == Kind.OTHER.value)
+        cells = cells_at(self.text, shaped.starts.take(at), shaped.sizes.take(at))
+        # Most are a unit or a name that comes on line after line.
+        is_new = np.concatenate(([True], cells[1:] != cells[:-1]))
+        texts = cells[is_new].tolist()
         places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
-        values = np.array(_scalars(list(places)), object)
-        shaped.others = np.empty(shaped.kinds.shape, object)
-        codes = np.fromiter(map(places.__getitem__, texts), np.int64, len(texts))
-        shaped.others[at] = found = values[codes]
-        is_number = np.array([type(value) is float for value in values])[codes]
-        numeric = at[0][is_number], at[1][is_number]
-        shaped.kinds[numeric], shaped.numbers[numeric] = Kind.NUMBER, found[is_number]
-        is_faulty = np.equal(values, np.array(None))[codes]
-        return np.asarray(np.bincount(at[1][is_faulty], minlength=len(shaped.lines)) == 0)
+        codes = np.fromiter(map(places.__getitem__, texts), np.int64, len(texts))[is_new.cumsum() - 1]
+        shaped.others = _scalars(list(places))
+        shaped.starts.put(at, codes)
+        if (is_number := np.array([type(value) is float for value in shaped.others])[codes]).any():
+            shaped.kinds.put(at[is_number], Kind.NUMBER)
+            shaped.numbers.put(at[is_number], np.array(shaped.others, object)[codes[is_number]])
+        is_faulty = np.array([value is None for value in shaped.others])[codes]
+        return np.asarray(np.bincount(at[is_faulty] % len(shaped.lines), minlength=len(shaped.lines)) == 0)
 
 
 def as_cell(value: object) -> object:
