@@ -23,9 +23,8 @@ from tests.test_joint_real_data import (
 
 def main():
     normal = np.mean([signals(tep(f"more_normal/run_{run}")) for run in range(1, 9)])
-    print(
-        f"arl0 100: {signals(tep('d00_te')).sum()} signals on d00_te, {signals(holed()).sum()} with 2% missing"
-    )
+    whole, missing = signals(tep("d00_te")).sum(), signals(holed()).sum()
+    print(f"arl0 100: {whole} signals on d00_te, {missing} with 2% missing")
     print(f"arl0 100: {normal:.2%} of the rows of more_normal")
     for fault in (1, 4, 5, 10, 15, 19):
         tags = tep(f"d{fault:02}_te")
@@ -37,9 +36,8 @@ def main():
         )
     print(f"A bias of 3 sigma names its tag first for {biased_tags_named()} of 52")
     print("SKAB: F1 {:.3f}, {:.1%} false".format(*skab_scores()))
-    print(
-        f"anomaly-free, adapting: in alarm {skab('anomaly-free', 500, adapt=True)[0].traced('alarm')[500:].mean():.1%}"
-    )
+    in_alarm = skab("anomaly-free", 500, adapt=True)[0].traced("alarm")[500:]
+    print(f"anomaly-free, adapting: in alarm {in_alarm.mean():.1%}")
 
 
 if __name__ == "__main__":
