@@ -56,7 +56,8 @@ def row(key: str, field: FieldInfo) -> str:
     choices = [
         c for part in parts_of(field.annotation) if get_origin(part) is Literal for c in get_args(part)
     ]
-    if choices:
+    # A lone word is one case among numbers or times, and the description explains it.
+    if len(choices) > 1:
         text += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
     for block in blocks_in(field):
         text += (
