@@ -78,9 +78,7 @@ def remark(designs: Sequence[Design], unit: str) -> str:
         return f"{said}, if sudden; it wanders, or its baseline is too short to show its mean"
     # So many samples say as much of the mean as one independent sample would.
     memory = (process.sigma / process.whitening.gain / process.deviation) ** 2
-    return (
-        f"{said}; the baseline is too short for so slow a signal" if count < FEWEST_SWINGS * memory else said
-    )
+    return f"{said}; the baseline is too short for so slow a tag" if count < FEWEST_SWINGS * memory else said
 
 
 def find_switches(

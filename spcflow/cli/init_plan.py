@@ -300,7 +300,7 @@ def _keys(
             {"where": {flag: True}} if flag else {"first": first},
             "taken as normal running: check that it was",
         ),
-        "model": Setting({"type": "auto"}, "how the signal wanders, fitted to the baseline"),
+        "model": Setting({"type": "auto"}, "how each tag wanders, fitted to the baseline"),
         "adapt": Setting(True, init_design.adapting(seconds, ACCEPT_AFTER)),
         "chart": Setting(
             {"type": "xbar"} if subgroup else {"type": "cusum_shewhart", "k": 1},

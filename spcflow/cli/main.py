@@ -20,7 +20,7 @@ COMMANDS = {
     "run": "Monitor until the sources end or it is stopped.",
     "arl": "Show run lengths against the size of the shift.",
     "compare": "Rank every chart that fits, at one false-alarm rate.",
-    "backtest": "Set promised against observed signals on history.",
+    "backtest": "Compare observed with promised signals on history.",
     "test": "Check that a spec's tests hold on recorded data.",
     "report": "Write a report, as HTML or PDF.",
     "plot": "Draw one monitor's control chart as PNG or SVG.",

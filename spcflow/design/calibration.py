@@ -63,7 +63,7 @@ def calibrated(chart: Chart, criteria: DesignCriteria) -> tuple[Chart, Answer[Ru
 def _require_reach(scorer: Scorer, criteria: DesignCriteria) -> None:
     if scorer.judges_every >= max(2, criteria.target.within or criteria.target.value):
         raise DesignError(
-            f"this chart judges only once in {scorer.judges_every:,} samples, so it cannot give a false "
+            f"this chart plots one point in {scorer.judges_every:,} samples, so it cannot give a false "
             "signal as often as the target asks",
             cure="Ask for an arl0 of many batches (it counts samples), or give a smaller 'size'.",
         )

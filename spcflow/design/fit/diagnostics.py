@@ -108,11 +108,11 @@ def _verdict(document: dict[str, Any], process: Process) -> list[str]:
 
 def _memory(process: Process, lag1: float) -> str:
     if not process.stationary:
-        return "The signal wanders with no fixed mean, so an ordinary control chart would signal often."
+        return "The process wanders with no fixed mean, so an ordinary control chart would signal often."
     if process.independent:
         return f"The samples are taken as independent (their lag-1 autocorrelation is {lag1:.2f})."
     ratio = 1 / math.sqrt(1 - float(process.autocorrelation(1)[1]))
-    said = f"The signal is autocorrelated ({lag1:.2f} at lag 1) about a fixed mean"
+    said = f"The tag is autocorrelated ({lag1:.2f} at lag 1) about a fixed mean"
     if 0.9 < ratio < 1.1:
         return f"{said}."
     fault = f"{ratio:.1f} times too narrow" if ratio > 1 else f"{1 / ratio:.1f} times too wide"

@@ -147,7 +147,7 @@ class Bootstrap:
                     shocks[lead:][~self._missing]
                 )
         raise DataError(
-            "the model cannot be fitted to baselines like this one, so its error cannot be gauged",
+            "the model cannot be fitted to baselines like this one, so its error cannot be estimated",
             cure="Use a longer baseline or a simpler model, or remove 'guarantee'.",
         )
 

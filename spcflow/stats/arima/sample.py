@@ -39,5 +39,5 @@ def require_samples(values: Floats, unknowns: int) -> None:
     if np.ptp(present) <= 4 * np.spacing(np.abs(present).max()):
         raise DataError(
             f"the baseline is constant at {present[0]:.10g}, so it shows no variation to set limits by",
-            cure="Take a baseline in which the signal moves, or give the model's mean and sigma.",
+            cure="Take a baseline in which the tag varies, or give the model's mean and sigma.",
         )
