@@ -2,7 +2,8 @@
 
 Write a series as `theta(B) y`, where `phi(B) (1 - B)^d y = a`. If the samples had a trace of noise of their
 own, all of `y` would have a banded precision given the samples, whatever the gaps. Its Cholesky factor takes
-a fifth of the time of the exact bridge, and the deviance is off by about 1e-7 for each sample.
+a fifth of the time of the exact bridge. For each sample, the deviance is off by `NOISE` times the whitening
+filter's sum of squares.
 """
 
 import math
@@ -14,8 +15,8 @@ from scipy.linalg import lapack
 from spcflow.core.arrays import Bools, Floats
 from spcflow.stats.arima.presample import precision_root, toeplitz_and_hankel
 
-NOISE = 1e-7
-"""Its variance, over the innovations'. Less would lose more to rounding than it gained."""
+NOISE = 1e-5
+"""Its variance, over the innovations'. With less, rounding would swamp a gradient by differences."""
 
 
 class Gaps:

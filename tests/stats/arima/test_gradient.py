@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
+from spcflow.core.filter import Filter
 from spcflow.stats.arima import likelihood as likelihood_module
 from spcflow.stats.arima.deviance import deviance_of
 from spcflow.stats.arima.estimation import Form, shape_at
+from spcflow.stats.arima.gaps import NOISE
 from spcflow.stats.arima.likelihood import Likelihood
 from tests.models.series import arma
 
@@ -40,5 +42,19 @@ def test_the_deviance_and_its_gradient_are_those_of_the_banded_likelihood(
     assert point.value == pytest.approx(banded(angles), abs=1e-6)
     assert point.gradient() == pytest.approx(slopes, rel=1e-4, abs=1e-4)
     by_differences = deviance_of(likelihood, form.shape, restricted)(angles)
-    assert by_differences.value == pytest.approx(point.value, abs=2e-4)
-    assert by_differences.gradient() == pytest.approx(slopes, rel=1e-3, abs=0.02)
+    ar, ma, _ = shape_at(form.shape, angles)
+    whitening = Filter(tuple(np.convolve(ar, np.poly([1] * form.d))), tuple(ma))
+    assert by_differences.value == pytest.approx(point.value, abs=2 * len(x) * NOISE * whitening.variance())
+    assert by_differences.gradient() == pytest.approx(slopes, rel=1e-3, abs=0.05)
+
+
+def test_rounding_does_not_swamp_the_gradient_of_a_long_series_with_many_gaps():
+    x, form = arma(2, 3000, [1.66, -0.74], [0.99]), Form(2, 0, 1)
+    x[np.arange(3000) % 12 > 4] = np.nan
+    likelihood, angles = Likelihood(x), form.angles((np.array([1, -1.66, 0.74]), np.array([1, -0.99])))
+
+    def exact(at):
+        return likelihood.deviance(likelihood.solve(*shape_at(form.shape, at)[:2]))
+
+    slopes = [(exact(angles + step) - exact(angles - step)) / 2e-5 for step in 1e-5 * np.eye(3)]
+    assert deviance_of(likelihood, form.shape, False)(angles).gradient() == pytest.approx(slopes, abs=0.25)
