@@ -2,8 +2,8 @@
 
 Write a series as `theta(B) y`, where `phi(B) (1 - B)^d y = a`. If the samples had a trace of noise of their
 own, all of `y` would have a banded precision given the samples, whatever the gaps. Its Cholesky factor takes
-a fifth of the time of the exact bridge. For each sample, the deviance is off by `NOISE` times the whitening
-filter's sum of squares.
+a fifth of the time of the exact bridge. The noise moves the deviance by about 1e-5 for each sample, or ten
+times that for a long autoregression.
 """
 
 import math

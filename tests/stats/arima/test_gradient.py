@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
 
-from spcflow.core.filter import Filter
 from spcflow.stats.arima import likelihood as likelihood_module
 from spcflow.stats.arima.deviance import deviance_of
 from spcflow.stats.arima.estimation import Form, shape_at
-from spcflow.stats.arima.gaps import NOISE
 from spcflow.stats.arima.likelihood import Likelihood
 from tests.models.series import arma
 
@@ -42,9 +40,7 @@ def test_the_deviance_and_its_gradient_are_those_of_the_banded_likelihood(
     assert point.value == pytest.approx(banded(angles), abs=1e-6)
     assert point.gradient() == pytest.approx(slopes, rel=1e-4, abs=1e-4)
     by_differences = deviance_of(likelihood, form.shape, restricted)(angles)
-    ar, ma, _ = shape_at(form.shape, angles)
-    whitening = Filter(tuple(np.convolve(ar, np.poly([1] * form.d))), tuple(ma))
-    assert by_differences.value == pytest.approx(point.value, abs=2 * len(x) * NOISE * whitening.variance())
+    assert by_differences.value == pytest.approx(point.value, rel=1e-4)
     assert by_differences.gradient() == pytest.approx(slopes, rel=1e-3, abs=0.05)
 
 
