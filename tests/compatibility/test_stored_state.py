@@ -17,7 +17,7 @@ from spcflow.runtime.store.schema import MIGRATIONS
 from spcflow.runtime.store.writer import Checkpoint, StoreWriter
 from spcflow.spec.loader import load_spec
 from tests.cluster.rig import State
-from tests.compatibility import runs
+from tests.compatibility import later_kinds, runs
 from tests.compatibility.plant import MONITORS, ROWS, STOPPED_AT
 from tests.runtime.plant import Site, running
 from tests.servers import wait_until
@@ -44,9 +44,16 @@ def test_each_format_is_frozen():
 def test_the_plant_has_every_chart_of_its_release():
     installed = default_registry().installed(Chart)
     built_in = {name for name, chart in installed.items() if chart.__module__.startswith("spcflow.")}
-    later = {"cusum_shewhart", "run_sum", "level_shift", "i_mr", "xbar_r", "xbar_s"}
-    later |= {"jump_spread_level", "t2", "mewma", "mcusum", "pca"}
-    assert built_in - {"auto", *later} <= MONITORS.keys()
+    defaults = {"auto", "cusum_shewhart", "jump_spread_level"}
+    assert built_in - defaults <= MONITORS.keys() | later_kinds.MONITORS.keys()
+
+
+def test_joint_and_staged_monitors_and_the_later_charts_carry_on():
+    stored = runs.load_json(HERE / "later_kinds.json.gz")
+    events, notices = later_kinds.carry_on(stored["monitors"], stored["saved"], stored["values"])
+    assert events == stored["events"]
+    assert {event[0] for event in events} >= stored["monitors"].keys() - {"learning"}
+    assert set(notices) <= {"refit", "stage"}
 
 
 @pytest.mark.usefixtures("threaded_designs")

@@ -150,3 +150,13 @@ def test_the_time_in_alarm_and_the_tolerance_are_apart_from_the_promise(tmp_path
     assert (found["design"]["promise"]["alarms"], found["design"]["promise"]["kept"]) == (0, True)
     page.goto(path.as_uri())
     expect(page.locator(".headline")).to_contain_text("a went out of tolerance")
+
+
+def test_the_residuals_of_counts_allow_for_their_sample_size(tmp_path):
+    text = f"""
+        sources: {{cans: {{type: csv, path: {shared("data/qcc/orangejuice.csv")}}}}}
+        monitors: {{D: {{size: size, baseline: {{first: 30}}, chart: {{type: p, limit: 3}}}}}}
+        """
+    residuals = monitors_in(report(tmp_path, write_spec(tmp_path, text)))["D"]["diagnostics"]["normal"][1]
+    rate = 347 / 1500
+    assert max(residuals) == pytest.approx((24 / 50 - rate) / np.sqrt(rate * (1 - rate) / 50), abs=0.01)

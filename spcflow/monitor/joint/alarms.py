@@ -70,7 +70,7 @@ class JointAlarms:
 
     def _raise(self, recent: RecentRows, place: int, record: JointRecord, collector: Collector) -> None:
         rows, row = recent.rows, self._monitor.row
-        record.contributors, record.named, record.lead = [], [], None
+        record.contributors, record.named, record.lead = [], {}, None
         self._rank(recent, place, 0, record, collector)
         lead, recent.state["mean"] = record.contributors[0], np.append(rows.z[place], 1.0)
         event = self._event(
@@ -146,7 +146,9 @@ class JointAlarms:
             return
         is_news = before is not None and name not in record.named and first.evidence > before.evidence / 2
         record.contributors, record.lead = ranked, Lead(name, size, size, first.evidence, *due)
-        record.named = list(dict.fromkeys(record.named + [each["field"] for each in ranked[:NAMED]]))
+        record.named |= {
+            each["field"]: {key: each[key] for key in ("since", "began")} for each in ranked[:NAMED]
+        }
         if is_news:
             details = {"warning": "contributors", "alarm": group["alarm_id"][row].decode()}
             event = self._event("warning", recent.rows, place, record, collector, **details)

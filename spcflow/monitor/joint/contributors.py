@@ -52,6 +52,8 @@ class Ranking:
                 finding.onset is None or same["size"] * found["size"] > 0
             ):
                 dated = same
+            elif finding.onset is None and found["field"] in record.named:
+                dated = record.named[found["field"]]
             elif earlier and finding.onset is None:
                 # A slow shift is not dated from before the upset that it is part of.
                 dated = max(dated, min(earlier.values(), key=itemgetter("since")), key=itemgetter("since"))

@@ -55,8 +55,8 @@ class JointRecord:
     contributors: list[dict[str, Any]] = field(default_factory=list)
     """The open alarm's latest ranking."""
     lead: Lead | None = None
-    named: list[str] = field(default_factory=list)
-    """The tags that it has named so far."""
+    named: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The tags that it has named so far, each with its `since` and `began`."""
     flagged: dict[str, list[str]] = field(default_factory=dict)
     """For each topic of warning, the tags that it is about."""
     accepted: dict[str, list[float]] = field(default_factory=dict)

@@ -30,7 +30,7 @@ def contributions(contributors: Sequence[Document] | None, caption: str) -> Docu
         way = "noisier" if tag["kind"] == "spread" else "up" if tag["size"] >= 0 else "down"
         size = f"{figure(abs(tag['size']))} {tag['unit']}".strip()
         size += " against its forecast" if tag["kind"] == "relation" else ""
-        return f"{way} by about {size} ({figure(abs(tag['deviations']), 2)} standard deviations)"
+        return f"{way} by about {size} ({figure(abs(tag['deviations']), 2)} sigma)"
 
     bars = [{"name": tag["field"], "share": tag["share"], "text": change(tag)} for tag in contributors or ()]
     return {"caption": caption, "bars": bars} if bars else None

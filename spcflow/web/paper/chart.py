@@ -101,7 +101,7 @@ def draw_chart(figure: Figure, box: Box, chart: Document, zone: str, legend: boo
     panels, at = chart["panels"], _placer(chart["axis"], zone)
     if below := height_of_bars(chart):
         box = box._replace(height=box.height - below)
-        bars = Box(box.left + 1.3, box.top + box.height + 0.25, box.width - 4.6, below - 0.5)
+        bars = Box(box.left + 1.3, box.top + box.height + 0.25, box.width - 5.0, below - 0.5)
         _contributions(bars.axes(figure), chart["contributions"])
     labels = (label["text"] for panel in panels for label in panel["labels"] if label["kind"] == "margin")
     names = {mark["name"] for panel in panels for mark in panel["marks"]}

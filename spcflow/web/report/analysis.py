@@ -1,6 +1,6 @@
 """What the report adds to a monitor's chart: diagnostics, the ARL curve, and an ordinary chart."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -28,6 +28,12 @@ def diagnostics(design: Document, plan: Plan, baseline: Baseline | None) -> Docu
     """What `spcflow fit` says of the model on its baseline, with the points of a normal plot."""
     if baseline is None:
         return None
+    if (process := plan.setting.process).discrete:
+        # The process is that of a sample of size 1, so each count is put on that scale.
+        sizes = np.maximum((plan.sampling.size or 1.0) if baseline.sizes is None else baseline.sizes, 1e-300)
+        baseline = replace(
+            baseline, values=process.mean + (baseline.values - process.mean * sizes) / np.sqrt(sizes)
+        )
     outliers = design.get("outliers", ())
     fitted = restored(plan.model, plan.transform, plan.hold, baseline, outliers, plan.sampling.apart)
     residuals = fitted.residuals()
