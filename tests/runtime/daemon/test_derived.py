@@ -8,12 +8,16 @@ import pytest
 
 from spcflow.cluster.message import SampleMessage
 from spcflow.core.source import Source
+from spcflow.monitor.monitor_set import MonitorSet
+from spcflow.registry import default_registry
 from spcflow.runtime.replay import replay
+from spcflow.runtime.store.reader import StoreReader
+from spcflow.spec.derived import check_derived
 from spcflow.spec.loader import load_spec
 from tests.cluster.rig import Cluster
 from tests.runtime.daemon.mill import FLOW, moment
 from tests.runtime.plant import Site, by_monitor, running
-from tests.servers import Tansu
+from tests.servers import Mosquitto, Tansu, wait_until
 from tests.sources.derived.rig import GIVEN, spec_of, wide
 from tests.support import spcflow, spcflow_json, write_spec
 
@@ -120,8 +124,6 @@ def test_a_third_partys_source_sees_only_its_own_fields_and_cursor():
 
 
 def test_a_plugin_keeps_an_option_of_its_own_by_that_name():
-    from spcflow.spec.derived import check_derived
-
     class Own(Source):
         derived: bool = True
 
@@ -224,3 +226,39 @@ def test_validate_points_at_every_fault(tmp_path):
         (12, "the source has no field 'lane'", "Choose from: FT-101, cut, egg, feed"),
         (14, "the source 'plant' has no field 'ration'", "Did you mean 'ratio'?"),
     ]
+
+
+def test_inputs_on_topics_of_their_own_are_matched_across_a_restart(tmp_path, threaded_designs):
+    def publish(*messages):
+        for topic, second, value in messages:
+            broker.publish(f"plant/{topic}", [{"time": moment(second), "value": value}])
+
+    with Mosquitto() as broker:
+        source = {"type": "mqtt", "host": "127.0.0.1", "port": broker.port, "topic": "plant/#"}
+        derived = {"d": "diff(inlet - {filter/outlet})"}
+        site = Site(tmp_path, sources={"plant": source | {"derived": derived}}, monitors={"d": GIVEN})
+        with running(site):
+            publish(("inlet", 0, 10), ("filter/outlet", 0, 5), ("inlet", 1, 30), ("filter/outlet", 1, 24))
+            publish(("inlet", 2, 50))
+            wait_until(lambda: site.has_taken(2))
+        with running(site):
+            publish(("filter/outlet", 2, 42))
+            wait_until(lambda: site.has_taken(3))
+    with StoreReader(site.state) as reader:
+        np.testing.assert_equal(reader.history("d").value, [np.nan, 1, 2])
+
+
+def test_a_joint_monitor_takes_them_and_is_new_when_one_is_changed(tmp_path, plant):
+    def load(expression):
+        monitors = {"unit": {"joint": True, "fields": ["d*", "Outlet pressure"], "baseline": {"first": 200}}}
+        return load_spec(site_of(tmp_path, plant[0], {"dp": expression}, monitors).spec)
+
+    def blobs(spec, saved=None):
+        monitors = MonitorSet(spec.monitors, default_registry(), saved=saved)
+        return [notice.action for notice in monitors.start().notices], monitors.save()
+
+    spec = load(DERIVED["dp"])
+    alarm = next(each for each in replay(spec).events if each.type == "raised" and 300 < each.index < 304)
+    assert alarm.details["contributors"][0]["field"] == "dp"
+    saved = blobs(spec)[1]
+    assert (blobs(spec, saved)[0], blobs(load("2 * {Inlet pressure}"), saved)[0]) == ([], ["reset"])
