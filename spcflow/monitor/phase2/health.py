@@ -109,5 +109,6 @@ def _misfit_message(spread: float, correlation: float) -> str:
     return (
         f"the model no longer fits: its forecast errors have {spread:.2f} times the expected spread and an "
         f"autocorrelation of {correlation:.2f}, so the false-alarm rate is not the designed one. If the "
-        "process has changed for good, give it a new baseline"
+        "process has changed for good, give it a new baseline; if the spec names a 'model', try leaving "
+        "that out"
     )
