@@ -50,8 +50,8 @@ class AdjustSpec(Options):
         description="`integral` advises at every sample; `pi` also allows for `inertia`; `bounded` advises "
         "only when the forecast is further than `bound` from the target.",
     )
-    target: float = Field(description="The value to hold the signal at.")
-    gain: float = Field(1.0, description="How far the signal finally moves for each unit of adjustment.")
+    target: float = Field(description="The value to hold the tag at.")
+    gain: float = Field(1.0, description="How far the tag finally moves for each unit of adjustment.")
     inertia: float = Field(
         0.0,
         ge=0,
@@ -122,6 +122,6 @@ class CostsSpec(Options):
     def _sampling_costs(self) -> Self:
         if self.per_subgroup == self.per_sample == 0 and self.interval is None:
             raise ValueError(
-                "free sampling would never pause; give 'per_subgroup', 'per_sample' or 'interval'"
+                "sampling needs a cost or an interval; give 'per_subgroup', 'per_sample' or 'interval'"
             )
         return self

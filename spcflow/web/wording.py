@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from spcflow.design.plan import Plan
 from spcflow.design.wording import describe, describe_block
-from spcflow.runtime.backtest import promise
+from spcflow.runtime.backtest import is_memoryless, promise
 from spcflow.runtime.store.reader import Document
 
 
@@ -23,6 +23,6 @@ def design_facts(
         "chart": describe_block(design["chart"]),
         "limit": plan.limit,
         "sides": design["chart"].get("sides"),
-        "promise": promise(design, plan.scorer.restarts, *observed, real),
+        "promise": promise(design, plan.scorer.restarts, *observed, real, is_memoryless(plan)),
         **{key: design.get(key) for key in ("designed", "notes", "capability")},
     }
