@@ -1,7 +1,7 @@
 """Monitors that handle their samples alike, from their first sample through Phase I to Phase II."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from enum import IntEnum
@@ -18,7 +18,7 @@ from spcflow.monitor import counts
 from spcflow.monitor.alarms import lifecycle, stale, tolerance
 from spcflow.monitor.alarms.stale import StaleEvents
 from spcflow.monitor.alarms.tolerance import ToleranceAlarms
-from spcflow.monitor.bank import Bank
+from spcflow.monitor.bank import Bank, Banks
 from spcflow.monitor.block import Samples
 from spcflow.monitor.collector import ChartResults, Collector
 from spcflow.monitor.ingest.pipeline import IngestPipeline
@@ -28,8 +28,8 @@ from spcflow.monitor.monitor import Monitor, MonitorEntry, SuspendedChart
 from spcflow.monitor.outcome import Fate, Notice
 from spcflow.monitor.phase1.baseline import BaselineSelector, assemble
 from spcflow.monitor.phase1.buffer import SampleBuffer
-from spcflow.monitor.phase2.chart_bank import GROUP_COLUMNS, ChartBank, bank_key
-from spcflow.monitor.state.codec import RowLayout, buffer_key, stored_name
+from spcflow.monitor.phase2.chart_bank import GROUP_COLUMNS, ChartBank
+from spcflow.monitor.state.codec import RowLayout, buffer_key
 from spcflow.monitor.state.table import Row, StateTable
 from spcflow.spec.monitor import MonitorSpec
 
@@ -57,7 +57,7 @@ class MonitorGroup:
         self.monitors: list[Monitor] = []
         self.state = StateTable()
         self._places = StateTable()
-        """Each monitor's position in its set, its bank and its row there. These are not saved."""
+        """Each monitor's position in its set, which is not saved."""
         self.stale = StaleEvents(self.state, self.monitors)
         self._tolerance = ToleranceAlarms(self.state, self.monitors, spec.clear_after)
         self.ingest = self.ingest_class(spec, zone, self.state, self.monitors, self.stale, self._tolerance)
@@ -78,14 +78,10 @@ class MonitorGroup:
         cold |= self.ingest.columns | self.selector.columns | GROUP_COLUMNS | counts.COLUMNS
         cold |= lifecycle.COLUMNS | stale.COLUMNS | tolerance.COLUMNS
         self._layout = RowLayout(cold | (self._subgrouper.columns if self._subgrouper else {}))
-        self.banks: list[Bank] = []
-        self._shared: dict[Hashable, int] = {}
-        self._vacant: set[int] = set()
-        """Banks that all their monitors have left, whose numbers can be used again."""
+        self.banks = Banks(self._new_bank)
         self.ready: list[tuple[Monitor, Baseline | None]] = []
         """Monitors to be designed, for the set to collect."""
         self.changed = False
-        self.changed_banks: set[int] = set()
 
     def add(self, monitor: Monitor, position: int, stored: Mapping[str, Any]) -> list[str]:
         """Give a monitor its row. Returns the stored columns that did not fit."""
@@ -93,7 +89,8 @@ class MonitorGroup:
         monitor.row = self.state.append(
             row | {"serial": monitor.serial, "baseline_version": monitor.baseline_version}, self._layout.cold
         )
-        self._places.append({"position": position, "bank": -1, "row": -1})
+        self._places.append({"position": position})
+        self.banks.enrol()
         self.monitors.append(monitor)
         self._tolerance.add(monitor)
         self.changed = True
@@ -111,13 +108,11 @@ class MonitorGroup:
 
     def enter(self, monitor: Monitor, phase: Phase) -> None:
         """Leave the bank or the buffer, for a new phase."""
+        self.banks.move_out(monitor)
+        self._leave_buffer(monitor, phase)
+
+    def _leave_buffer(self, monitor: Monitor, phase: Phase) -> None:
         row = monitor.row
-        if (bank := self._places["bank"][row]) >= 0:
-            if self.banks[bank].release(int(self._places["row"][row])):
-                self._shared.pop(self.banks[bank].key, None)
-                self._vacant.add(int(bank))
-            self._places["bank"][row] = -1
-            self.changed_banks.add(int(bank))
         released = self._buffer.discard(buffer_key(monitor.serial, self.state["baseline_version"][row]))
         if released is not None:
             self.state["released"][row] = released
@@ -126,10 +121,9 @@ class MonitorGroup:
 
     def interval(self, monitor: Monitor) -> float | None:
         """The seconds until a monitor with variable intervals wants its next sample."""
-        bank, row = (self._places[key][monitor.row] for key in ("bank", "row"))
-        if bank < 0 or monitor.plan is None or monitor.plan.pacing is None:
+        if (found := self.banks.find(monitor)) is None or monitor.plan is None or monitor.plan.pacing is None:
             return None
-        interval = float(self.banks[bank].state["next_interval"][row])
+        interval = float(found[0].state["next_interval"][found[1]])
         return None if math.isnan(interval) else interval
 
     def fail(
@@ -193,22 +187,21 @@ class MonitorGroup:
 
     def accept(self, monitor: Monitor, collector: Collector) -> None:
         """End the chart's alarm, and take the process as it is now as normal."""
-        bank, row = (int(self._places[key][monitor.row]) for key in ("bank", "row"))
         if not self.state["alarm_id"][monitor.row]:
             raise InputError(
                 f"'{monitor.name}' has no alarm from its chart, so there is no new level to accept"
             )
-        if bank < 0:
+        if self.banks.find(monitor) is None:
             raise InputError(
                 f"'{monitor.name}' is not charting now", cure="Wait for its design, or rebaseline it."
             )
-        monitor.accepted = self.banks[bank].accept(row)
+        bank, row = self.banks.open(monitor)
+        monitor.accepted = bank.accept(row)
         lifecycle.end_alarm(self.state, monitor, "accepted", "", collector)
         index, time = self._latest(monitor)
         collector.notices.append(self._acceptance_notice(monitor, index, collector.dated(time)))
         collector.changed.add(monitor)
         self.changed = True
-        self.changed_banks.add(bank)
 
     def _acceptance_notice(self, monitor: Monitor, index: int, time: str | float | None) -> Notice:
         assert monitor.accepted is not None
@@ -220,9 +213,7 @@ class MonitorGroup:
         if monitor.suspended:
             monitor.suspended = replace(monitor.suspended, new_baseline=True)
         elif monitor.plan:
-            bank, row = (int(self._places[key][monitor.row]) for key in ("bank", "row"))
-            columns = self.banks[bank].state.arrays() if bank >= 0 else {}
-            stored = {stored_name(key): column[row].copy() for key, column in columns.items()}
+            stored = self.banks.stored_row(monitor)
             monitor.suspended = SuspendedChart(monitor.plan.to_json(), stored, new_baseline=True)
         self._drop_backlog(monitor, Fate.OUTSIDE_BASELINE, collector)
         monitor.baseline_version += 1
@@ -317,23 +308,19 @@ class MonitorGroup:
                 self._chart(whole, collector)
 
     def _chart(self, block: Samples, collector: Collector) -> None:
-        for bank, part in block.split_by(self._places["bank"][block.rows]):
-            results = self._results(self._in_bank(part), part.rows)
-            self.changed_banks.add(bank)
+        for bank, part, in_bank in self.banks.split(block):
+            results = self._results(in_bank, part.rows)
             try:
-                self.banks[bank].watch(results, collector)
+                bank.watch(results, collector)
             except Exception as error:
                 self._set_aside(Fate.FAILED, part, collector)
                 self.fail_rows(part.rows, error, collector)
             else:
                 counts.record(results.fates, part, self.state, self.monitors, collector)
                 self.stale.watch_scores(part, results.fates, collector)
-                for row, fault in self.banks[bank].faults.items():
-                    self.fail(self.banks[bank].monitors[row], _explained(fault.error), collector, fault[:2])
+                for row, fault in bank.faults.items():
+                    self.fail(bank.monitors[row], _explained(fault.error), collector, fault[:2])
             collector.trace(self._places["position"][part.rows], results)
-
-    def _in_bank(self, block: Samples) -> Samples:
-        return replace(block, rows=self._places["row"][block.rows])
 
     def _learn(self, block: Samples, collector: Collector) -> None:
         inside, ends = self.selector.select(block, self.state, collector.clock)
@@ -380,18 +367,9 @@ class MonitorGroup:
 
     def place(self, monitor: Monitor, plan: Plan, stored: Mapping[str, Any]) -> list[str]:
         """Put a designed monitor in a bank, and start watching. Returns the columns that did not fit."""
-        key = bank_key(plan)
-        number = self._shared.get(key, min(self._vacant, default=len(self.banks)))
-        bank = self.banks[number] if key in self._shared else self._new_bank(plan)
-        row, misfits = bank.add(monitor, plan, stored)
-        self.banks[number : number + 1] = [bank]
-        self._vacant.discard(number)
-        if key is not None:
-            self._shared[key] = number
-        self.enter(monitor, Phase.WATCHING)
+        misfits = self.banks.move_in(monitor, plan, stored)
+        self._leave_buffer(monitor, Phase.WATCHING)
         monitor.plan, monitor.suspended = plan, None
-        self._places.put(monitor.row, {"bank": number, "row": row})
-        self.changed_banks.add(number)
         return misfits
 
     def _new_bank(self, plan: Plan) -> Bank:
@@ -416,7 +394,8 @@ class MonitorGroup:
         if count and self._subgrouper is None:
             baseline = samples.between(0, count)
             baseline.value[self.selector.excluded(baseline, collector.clock)] = np.nan
-            self.banks[self._places["bank"][monitor.row]].prime(self._in_bank(baseline), collector)
+            for bank, _, in_bank in self.banks.split(baseline):
+                bank.prime(in_bank, collector)
         if count < samples.shape[1]:
             self._watch(samples.between(count, samples.shape[1]), collector)
         return misfits

@@ -158,10 +158,8 @@ class Roster:
         for key, group in self.groups.items():
             if group.changed and group.monitors:
                 blobs[f"{codec.GROUP_PREFIX}{key}"] = codec.pack_columns(group.state.arrays())
-            for number in group.changed_banks:
-                bank = group.banks[number]
-                blobs[f"{codec.BANK_PREFIX}{key}/{number}"] = codec.pack_columns(bank.state.arrays())
-            group.changed, group.changed_banks = False, set()
+            blobs |= {f"{codec.BANK_PREFIX}{key}/{number}": blob for number, blob in group.banks.save()}
+            group.changed = False
         for adapting in self.adapting:
             blobs.update(adapting.save_learners())
         if (record := self.record.pack()) != self._saved_record:

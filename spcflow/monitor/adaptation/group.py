@@ -100,9 +100,7 @@ class AdaptingGroup(LearningGroup):
         return AdaptingBank(plan, self.spec, self.state, self.monitors, self._live, *shared)
 
     def _bank_of(self, monitor: Monitor) -> tuple[AdaptingBank, int]:
-        number, row = (int(self._places[key][monitor.row]) for key in ("bank", "row"))
-        self.changed_banks.add(number)
-        return cast(AdaptingBank, self.banks[number]), row
+        return cast(tuple[AdaptingBank, int], self.banks.open(monitor))
 
     def _watch(self, block: Samples, collector: Collector) -> None:
         """Up to the latest lane's review, so that lanes which stop early soon fall in with the rest again."""

@@ -195,8 +195,7 @@ class AdaptingJointGroup(JointGroup):
             self._ask(monitor)
 
     def _bank(self, monitor: Monitor) -> JointBank:
-        self.changed_banks.add(number := int(self._places["bank"][monitor.row]))
-        return cast(JointBank, self.banks[number])
+        return cast(JointBank, self.banks.open(monitor)[0])
 
     def _schedule(self, monitor: Monitor, index: int) -> None:
         learning = self._learning(monitor)
@@ -214,9 +213,7 @@ class AdaptingJointGroup(JointGroup):
     def _take_over(self, monitor: Monitor, answer: Refit | str, collector: Collector) -> None:
         assert monitor.plan is not None
         old, record, (index, time) = monitor.plan, self._record(monitor.row), self._learning(monitor).asked_at
-        kept = {
-            stored_name(key): column[0].copy() for key, column in self._bank(monitor).state.arrays().items()
-        }
+        kept = self.banks.stored_row(monitor)
         details: dict[str, object] = {"index": index, "sample_time": collector.dated(time or math.nan)}
         self.enter(monitor, Phase.REFITTING)
         self._schedule(monitor, index)
