@@ -91,7 +91,7 @@ def _for_arl(study: Study, arl: float) -> tuple[float, GeometricTail]:
     if not study.common_runs and needed > runs:
         margin = min(1 + 4.5 * lengths.std() / lengths.mean() / math.sqrt(runs), reach)
         span = records.least_limit(arl / margin**2), _least_limit(records, horizon, arl * margin)
-        records = study.track(runs, needed, limit, span, horizon)
+        records = study.for_runs_of(study.width * arl).track(runs, needed, limit, span, horizon)
         limit = min(_least_limit(records, horizon, arl), span[1])
     return limit, study.distribution(records.lengths(limit), limit, horizon)
 
@@ -116,6 +116,7 @@ def _for_chance(study: Study, chance: float, within: int) -> float:
 
 
 def _peak_quantile(study: Study, share: float, within: int, runs: int, settled_at: float) -> float:
+    study = study.for_runs_of(study.width * within)
     blocks = study.blocks(lambda first, size: study.lanes(first, size, settled_at).peaks(within), 0, runs)
     peaks = np.concatenate(blocks)
     return _usable(clear_of_ties(float(np.quantile(peaks, share, method="higher")), peaks))

@@ -23,6 +23,7 @@ from spcflow.stats.noise import Noise, Replayed, TabledNoise
 
 BLOCK = 8192
 """Runs that share a stream of random numbers and a thread, so results don't depend on the cores."""
+BLOCK_SAMPLES = 2**22
 PILOT = 1024
 FEWEST_RUNS = 256
 MOST_RUNS = 2**22
@@ -79,6 +80,10 @@ class Study:
         if self.common_runs:
             return common_noise(self.seed, first_run, runs, self.common_runs, stage * 0.381966)
         return TabledNoise(self.seed, first_run, stage + 1)
+
+    def for_runs_of(self, samples: float) -> Study:
+        """With blocks that are large enough to hide Python's overhead, and end soon after Ctrl-C."""
+        return replace(self, block=int(min(max(BLOCK_SAMPLES / samples, PILOT), 8 * BLOCK)))
 
     def blocks(self, work: Callable[[int, int], Result], first_run: int, runs: int) -> list[Result]:
         """`work(first_run, runs)` for each block of so many runs."""
@@ -139,9 +144,8 @@ class Study:
             if needed <= 1.02 * records.runs:
                 break
             more = max(needed - records.runs, FEWEST_RUNS)
-            # A few long runs hold up each block, so short runs go in larger ones.
-            block = BLOCK * min(max(100 * records.runs // records.work, 1), 8)
-            found = replace(self, block=block).track(records.runs, more, limit, (limit, limit), HORIZON)
+            study = self.for_runs_of(records.work / records.runs)
+            found = study.track(records.runs, more, limit, (limit, limit), HORIZON)
             records = Records.join([records, found])
         return records.lengths(limit)
 
