@@ -17,15 +17,18 @@ Shape = Callable[[Floats], tuple[Floats, Floats, Floats | None]]
 _STEP = 1e-6
 _GAPPY_STEP = 1e-5
 """Longer, as `Likelihood.solve_for_search` has more rounding error."""
+_FEW_ANGLES = 2
+"""For so few, differences are as quick as the analytic gradient."""
 
 
 def deviance_of(likelihood: Likelihood, shape: Shape, restricted: bool) -> Objective:
     def at(angles: Floats) -> _Analytic | _ByDifferences:
-        steps = np.eye(len(angles) + 1, len(angles), -1)
-        ar, ma, sigma = shape(angles + _STEP * steps)
-        if likelihood.is_dense(max(ar.shape[1], ma.shape[1])):
+        step = _STEP if likelihood.is_dense(0) else _GAPPY_STEP
+        ar, ma, sigma = shape(angles + step * np.eye(len(angles) + 1, len(angles), -1))
+        is_small = len(angles) <= _FEW_ANGLES and not likelihood.has_regressors
+        if not is_small and likelihood.is_dense(max(ar.shape[1], ma.shape[1])):
             return _Analytic(likelihood, ar, ma, sigma, restricted)
-        return _ByDifferences(likelihood, *shape(angles + _GAPPY_STEP * steps), restricted)
+        return _ByDifferences(likelihood, ar, ma, sigma, restricted, step)
 
     return at
 
@@ -61,7 +64,13 @@ class _ByDifferences:
     """Takes a banded likelihood for each angle, but any number of missing samples."""
 
     def __init__(
-        self, likelihood: Likelihood, ar: Floats, ma: Floats, sigma: Floats | None, restricted: bool
+        self,
+        likelihood: Likelihood,
+        ar: Floats,
+        ma: Floats,
+        sigma: Floats | None,
+        restricted: bool,
+        step: float,
     ) -> None:
         def evaluate(row: int, weights: Floats | None) -> tuple[float, Floats, Floats]:
             solution = likelihood.solve_for_search(ar[row], ma[row], weights)
@@ -73,15 +82,15 @@ class _ByDifferences:
                 solution.weights,
             )
 
-        self._evaluate, self._steps = evaluate, range(1, len(ar))
+        self._evaluate, self._rows, self._step = evaluate, range(1, len(ar)), step
         self.value, self._residuals, self._weights = evaluate(0, None)
 
     def gradient(self) -> Floats:
         values, self._nearby, _ = zip(
-            *(self._evaluate(row, self._weights) for row in self._steps), strict=True
+            *(self._evaluate(row, self._weights) for row in self._rows), strict=True
         )
-        return np.asarray(np.subtract(values, self.value) / _GAPPY_STEP)
+        return np.asarray(np.subtract(values, self.value) / self._step)
 
     def curvature(self) -> Floats:
-        jacobian = (np.array(self._nearby) - self._residuals) / _GAPPY_STEP
+        jacobian = (np.array(self._nearby) - self._residuals) / self._step
         return np.asarray(2 * jacobian @ jacobian.T)

@@ -86,7 +86,7 @@ def process_at(likelihood: Likelihood, ar: Floats, ma: Floats, sigma: float | No
 
 def estimate(data: FitInput, form: Form) -> Process:
     """The exact maximum-likelihood ARIMA process."""
-    if data.rough and data.near and _suits_least_squares(data, form, data.near):
+    if data.simulated and data.near and _suits_least_squares(data, form, data.near):
         return _by_least_squares(data.values, data.near)
     likelihood, near = Likelihood(data.values, form.d, form.mean, data.regressors), data.near
     pairs = [polynomials(near)] if near else PreliminaryFit(data.values, form.d).starts(form.p, form.q)

@@ -58,6 +58,7 @@ class Likelihood:
         self._levels = d or int(mean is None)
         trends = np.linspace(0, 1, len(x)) ** np.arange(self._levels)[:, None]
         others = np.empty((0, len(x))) if regressors is None else regressors[:, self.span]
+        self.has_regressors = len(others) > 0
         self._columns = np.vstack([(x - self._centre) / self.scale, trends, others])
         self._hidden = self._columns[1:, self.missing]
         self._columns[:, self.missing] = 0.0
