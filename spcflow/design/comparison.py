@@ -13,6 +13,7 @@ from spcflow.core.errors import DesignError, InputError
 from spcflow.core.points import Sides
 from spcflow.design.calibration import Assessment, assess, set_parameters
 from spcflow.design.criteria import DesignCriteria
+from spcflow.design.solver import RunLengthSolver
 from spcflow.design.tune.objective import first_draft
 from spcflow.design.tune.tuning import FirstGuess, first_guess
 from spcflow.registry import Registry
@@ -180,10 +181,16 @@ class _Contest:
     def _second_heat(self, runners: list[tuple[Chart, FirstGuess]], bar: float) -> list[Chart]:
         """The best few, if their guesses have a penalised loss under the bar."""
         criteria, results = self._criteria, []
-        rough = criteria.using(criteria.solver.simulated().rough(SECOND_HEAT))
+        rough = criteria.solver.rough(SECOND_HEAT)
+
+        def loss_of(chart: Chart, solver: RunLengthSolver) -> float:
+            return RankedChart.of(assess(chart, criteria.using(solver)), criteria).penalised_loss
+
         for chart, guess in runners:
             with self.trying(chart.name):
-                results.append((RankedChart.of(assess(guess.chart, rough), criteria).penalised_loss, chart))
+                # Where an exact engine can, it checks that a chart did not pass by luck.
+                if loss_of(guess.chart, rough.simulated()) < bar:
+                    results.append((loss_of(guess.chart, rough), chart))
         results.sort(key=lambda pair: pair[0])
         return [chart for loss, chart in results[:FINALISTS] if loss < min(bar, results[0][0] + CLOSE_BEHIND)]
 

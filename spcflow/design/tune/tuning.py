@@ -116,10 +116,14 @@ def _along_line(objective: Objective, tolerance: float, every_dip: bool) -> None
     (low, high), tried = objective.search.bounds[0], sorted(objective.losses.items())
     places = [low, *(point[0] for point, _ in tried), high]
     losses = [math.inf, *(loss for _, loss in tried), math.inf]
-    for i in range(1, len(places) - 1):
-        if losses[i] < UNUSABLE and losses[i] == min(losses[i - 1 : i + 2] if every_dip else losses):
-            bounds = places[i - 1], places[i + 1]
-            minimize_scalar(lambda x: objective([x]), bounds=bounds, options={"xatol": tolerance})
+    for i in sorted(range(1, len(places) - 1), key=losses.__getitem__):
+        near = losses[i - 1 : i + 2]
+        if losses[i] < UNUSABLE and losses[i] == min(near if every_dip else losses):
+            # A lesser dip is taken to be no deeper than its sides are high.
+            depth = max(loss for loss in near if loss < math.inf) - losses[i]
+            if losses[i] == min(losses) or losses[i] - depth < objective(objective.best) - SLIGHT:
+                bounds = places[i - 1], places[i + 1]
+                minimize_scalar(lambda x: objective([x]), bounds=bounds, options={"xatol": tolerance})
 
 
 def _by_gradient(objective: Objective, point: Floats, most: int) -> int:
