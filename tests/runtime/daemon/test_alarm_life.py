@@ -53,7 +53,8 @@ def test_an_accepted_level_is_normal_and_stays_so(calm, feed, stopped):
         flow = calm.status()["monitors"]["flow"]
     assert (flow["status"], flow["usual"]) == ("in control", pytest.approx(20, abs=2))
     assert outline(calm) == [("raised", None), ("cleared", "accepted")]
-    line = spcflow_json("audit", calm.spec, "flow")["audit"][-1]
+    line, moved = spcflow_json("audit", calm.spec, "flow")["audit"][-2:]
+    assert (moved["action"], moved["offset"]) == ("new level", pytest.approx(20, abs=2))
     assert (line["action"], line["note"], line["alarm"]) == ("accept", "new grade", alarm["id"])
     assert "cleared, accepted" in spcflow("alarms", calm.spec).stdout
 

@@ -64,7 +64,7 @@ def test_a_lost_session_is_reported(broker):
     broker.kill()
     broker.start()
     with reading(mqtt(broker), "flow", cursor=read.cursor) as read:
-        assert "forgotten" in read.next().notes[0]
+        assert "has lost our session" in read.next().notes[0]
 
 
 def test_a_topic_that_left_the_spec_is_dropped(broker):
