@@ -19,7 +19,7 @@ from spcflow.design.tune.tuning import FirstGuess, first_guess
 from spcflow.registry import Registry
 
 RANKING_PRECISION = 0.012
-CLOSE_PRECISION = 0.007
+CLOSE_PRECISION = 0.005
 OUT_OF_REACH = 0.3
 """More than tuning gains, in the loss, on the best of a chart's several starts."""
 FIRST_HEAT, SECOND_HEAT = 0.0625, 0.02

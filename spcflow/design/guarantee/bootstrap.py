@@ -30,8 +30,6 @@ from spcflow.stats.noise import shocks_from
 LONGEST_REFIT = 2000
 """A longer baseline is stood in for by this many samples, with their errors scaled down."""
 LONGEST_DRIFT = 20_000
-FEW_MISSING, MANY_MISSING = 0.02, 0.2
-"""Between these shares of a baseline, the replicates have its gaps. Otherwise they have only its count."""
 
 
 class RunNoise(NamedTuple):
@@ -62,7 +60,7 @@ class Bootstrap:
         residuals = residuals[np.isfinite(residuals)]
         present = int(np.isfinite(noise).sum())
         self._missing = np.isnan(noise[-LONGEST_REFIT:])
-        if not FEW_MISSING < self._missing.mean() <= MANY_MISSING:
+        if self._missing.mean() > 0.2:
             self._missing = np.zeros(min(present, LONGEST_REFIT), dtype=bool)
         self._lead = min(memory_length(process.shaping, 1e-2), 5000) if process.stationary else 0
         self._shrink = math.sqrt(np.sum(~self._missing) / present)

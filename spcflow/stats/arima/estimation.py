@@ -5,26 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
 from spcflow.core.arrays import Floats
 from spcflow.core.errors import DataError
-from spcflow.core.filter import largest_root, polynomial
+from spcflow.core.filter import polynomial
 from spcflow.core.process import Process, WanderingMean
 from spcflow.stats.arima.deviance import Shape, deviance_of
 from spcflow.stats.arima.likelihood import Likelihood, polynomials
 from spcflow.stats.arima.optimiser import minimise
 from spcflow.stats.arima.sample import FitInput
-from spcflow.stats.arima.screening import MAX_SAMPLES, Pair, PreliminaryFit
+from spcflow.stats.arima.screening import Pair, PreliminaryFit
 from spcflow.stats.arima.stability import AR_RADIUS, MA_RADIUS, from_angles, to_angles
 from spcflow.stats.arima.wandering import wandering_process
 
 FINE, ROUGH = 1e-6, 0.05
 """Deviance that may be left ungained. 0.05 is a sixth of a standard error in the estimates."""
-LONG = 20
-"""Times a process's memory, and its number of coefficients: how long a series must be for least squares."""
 
 
 @dataclass(frozen=True)
@@ -86,8 +83,6 @@ def process_at(likelihood: Likelihood, ar: Floats, ma: Floats, sigma: float | No
 
 def estimate(data: FitInput, form: Form) -> Process:
     """The exact maximum-likelihood ARIMA process."""
-    if data.simulated and data.near and _suits_least_squares(data, form, data.near):
-        return _by_least_squares(data.values, data.near)
     likelihood, near = Likelihood(data.values, form.d, form.mean, data.regressors), data.near
     pairs = [polynomials(near)] if near else PreliminaryFit(data.values, form.d).starts(form.p, form.q)
     starts = [form.angles(pair) for pair in pairs]
@@ -98,26 +93,6 @@ def estimate(data: FitInput, form: Form) -> Process:
         starts.append(np.zeros_like(starts[0]))
     angles = maximise(likelihood, form.shape, starts, ROUGH if data.rough else FINE)[0]
     return process_at(likelihood, *shape_at(form.shape, angles))
-
-
-def _suits_least_squares(data: FitInput, form: Form, near: Process) -> bool:
-    """Whether the series is whole, and so long that its start adds next to nothing to the likelihood."""
-    is_plain = form == Form(len(near.phi), near.d, len(near.theta)) and data.regressors is None
-    is_long = LONG * _memory(near) <= len(data.values) <= MAX_SAMPLES
-    return is_plain and is_long and bool(np.isfinite(data.values).all())
-
-
-@lru_cache(maxsize=1)
-def _memory(process: Process) -> float:
-    root = max(map(largest_root, polynomials(process)))
-    return max(1 / max(1 - root, 1e-9), len(process.phi) + len(process.theta), 5)
-
-
-def _by_least_squares(values: Floats, near: Process) -> Process:
-    fit = PreliminaryFit(values, near.d)
-    ar, ma = fit.descend(*polynomials(near)) if near.theta else fit.starts(len(near.phi), 0)[0]
-    phi, theta = tuple((-ar[1:]).tolist()), tuple((-ma[1:]).tolist())
-    return Process(phi, near.d, theta, float(values.mean()), fit.sigma(ar, ma))
 
 
 def estimate_wandering(

@@ -23,8 +23,6 @@ class FitInput:
     """An earlier estimate, whose order is kept and from which the search starts."""
     rough: bool = False
     """Whether a sixth of a standard error is close enough, as it is for a bootstrap."""
-    simulated: bool = False
-    """Whether `near` is the series's true process, so that its memory shows if least squares will do."""
 
 
 def require_samples(values: Floats, unknowns: int) -> None:

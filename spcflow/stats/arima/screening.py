@@ -31,8 +31,7 @@ class PreliminaryFit:
         # Long gaps are shortened, so that straight lines do not outweigh the data.
         places = np.concatenate([[0], np.minimum(np.diff(present), 3).cumsum()])
         x = np.diff(np.interp(np.arange(places[-1] + 1), places, values[present] - values[present[0]]), d)
-        self._scale = float(np.abs(x).max()) or 1.0
-        x = x / self._scale
+        x = x / (np.abs(x).max() or 1.0)
         self.x = x if d else x - x.mean()
 
     def autoregression(self, p: int) -> Floats:
@@ -68,11 +67,6 @@ class PreliminaryFit:
             ar, ma = self._two_stage(p - 1, q - 1)
             beginnings.append((np.convolve(ar, [1, -0.95]), np.convolve(ma, [1, -0.85])))
         return [self.descend(*pair) for pair in beginnings]
-
-    def sigma(self, ar: Floats, ma: Floats) -> float:
-        """The root mean square of the errors, in the data's units."""
-        errors = divided(ma, np.convolve(self.x, ar, "valid"))
-        return self._scale * float(np.sqrt(errors @ errors / len(errors)))
 
     def _two_stage(self, p: int, q: int) -> Pair:
         """Regress on past samples and past shocks (Hannan and Rissanen, Biometrika 1982)."""

@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
 
-from spcflow.core.process import Process
 from spcflow.stats.arima import likelihood as likelihood_module
 from spcflow.stats.arima.deviance import deviance_of
-from spcflow.stats.arima.estimation import Form, estimate, shape_at
+from spcflow.stats.arima.estimation import Form, shape_at
 from spcflow.stats.arima.likelihood import Likelihood
-from spcflow.stats.arima.sample import FitInput
 from tests.models.series import arma
 
 
@@ -56,22 +54,3 @@ def test_rounding_does_not_swamp_the_gradient_of_a_long_series_with_many_gaps():
 
     slopes = [(exact(angles + step) - exact(angles - step)) / 2e-5 for step in 1e-5 * np.eye(3)]
     assert deviance_of(likelihood, form.shape, False)(angles).gradient() == pytest.approx(slopes, abs=0.25)
-
-
-@pytest.mark.parametrize(
-    ("phi", "d", "theta"), [((0.8,), 0, (0.4,)), ((1.2, -0.5, 0.1), 0, ()), ((), 1, (0.6,))]
-)
-def test_a_long_replicate_by_least_squares_is_within_a_fraction_of_a_standard_error(phi, d, theta):
-    truth, form = Process(phi, d, theta), Form(len(phi), d, len(theta))
-    quick, exact = (
-        np.array([[*fit.phi, *fit.theta, fit.sigma] for fit in fits])
-        for fits in (
-            [
-                estimate(FitInput(arma(seed, 500, phi, theta, d), near=truth, **how), form)
-                for seed in range(30)
-            ]
-            for how in ({"rough": True, "simulated": True}, {})
-        )
-    )
-    assert (quick != exact).all()
-    assert (np.sqrt(np.mean((quick - exact) ** 2, axis=0)) < 0.25 * exact.std(axis=0)).all()
