@@ -116,6 +116,8 @@ def _along_line(objective: Objective, tolerance: float, every_dip: bool) -> None
     (low, high), tried = objective.search.bounds[0], sorted(objective.losses.items())
     places = [low, *(point[0] for point, _ in tried), high]
     losses = [math.inf, *(loss for _, loss in tried), math.inf]
+    if len(tried) > 2 and np.ptp(losses[1:-1]) < 1e-9:
+        return  # The parameter makes no difference on this process.
     for i in sorted(range(1, len(places) - 1), key=losses.__getitem__):
         near = losses[i - 1 : i + 2]
         if losses[i] < UNUSABLE and losses[i] == min(near if every_dip else losses):
