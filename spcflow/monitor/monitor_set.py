@@ -191,11 +191,11 @@ class MonitorSet:
         return self._roster.conclude()
 
     def pop_refits(self) -> list[RefitRequest]:
-        return [request for group in self._roster.adapting for request in group.pop_refits()]
+        return [request for group in self._roster.learning for request in group.pop_refits()]
 
     def adopt_refits(self, answers: Sequence[tuple[RefitRequest, Refit | str]]) -> Outcome:
         """Call `pop_refits` afterwards, as the samples that waited may bring the next ones due."""
-        for group in self._roster.adapting:
+        for group in self._roster.learning:
             group.adopt_refits(answers, self._roster.collector)
         return self._roster.conclude()
 

@@ -210,7 +210,7 @@ class Restorer:
     def _resume_learning(self, snapshot: Snapshot) -> None:
         roster, learned = self._roster, dict(snapshot.learning)
         spoiled = {key.split("/")[1] for key in snapshot.damaged if key.startswith(LEARNING_PREFIX)}
-        for group in roster.adapting:
+        for group in roster.learning:
             for monitor in group.monitors:
                 if str(monitor.serial) in spoiled:
                     roster.tell(

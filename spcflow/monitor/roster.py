@@ -52,7 +52,7 @@ class Roster:
             key: _group_class(each[0].spec)(each[0].spec, zone, live, self.buffer)
             for key, each in alike.items()
         }
-        self.adapting = [group for group in self.groups.values() if isinstance(group, LearningGroup)]
+        self.learning = [group for group in self.groups.values() if isinstance(group, LearningGroup)]
         self.routers = {key: self.groups[key].router(entries, self.enrol) for key, entries in alike.items()}
         self.monitors: dict[str, Monitor] = {}
         self.requests: dict[str, DesignRequest] = {}
@@ -160,8 +160,8 @@ class Roster:
                 blobs[f"{codec.GROUP_PREFIX}{key}"] = codec.pack_columns(group.state.arrays())
             blobs |= {f"{codec.BANK_PREFIX}{key}/{number}": blob for number, blob in group.banks.save()}
             group.changed = False
-        for adapting in self.adapting:
-            blobs.update(adapting.save_learners())
+        for learning in self.learning:
+            blobs.update(learning.save_learners())
         if (record := self.record.pack()) != self._saved_record:
             blobs[codec.SET_KEY] = self._saved_record = record
         return blobs | dict(self.buffer.save()) | dict(self.deferred.save())

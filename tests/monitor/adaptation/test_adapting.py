@@ -111,7 +111,7 @@ def test_the_margin_shrinks_as_it_learns_and_memory_stays_bounded():
     assert set(rig.traced("limit")[300:]) == {refits(rig)[0]["previous_limit"], *limits}
     early = sum(map(len, rig.restart().saved.values()))
     rig.feed(wide(x=ar1(30_000, 1)))
-    assert len(rig.monitor_set._roster.adapting[0].banks) <= 2
+    assert len(rig.monitor_set._roster.learning[0].banks) <= 2
     assert sum(map(len, rig.restart().saved.values())) < 1.3 * early
 
 
