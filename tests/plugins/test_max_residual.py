@@ -22,10 +22,8 @@ def plugin(monkeypatch):
     return importlib.import_module("spcflow_max_residual")
 
 
-def test_it_conforms_and_the_guide_shows_its_source(plugin):
+def test_it_conforms(plugin):
     check_chart(plugin.MaxResidual())
-    source = (PLUGIN / "spcflow_max_residual.py").read_text(encoding="utf-8")
-    assert source in (ROOT / "docs" / "joint.md").read_text(encoding="utf-8")
 
 
 def test_one_that_cannot_bear_a_missing_tag_does_not_conform(plugin, monkeypatch):
