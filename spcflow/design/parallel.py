@@ -19,7 +19,6 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecu
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from multiprocessing import resource_tracker
-from multiprocessing.connection import Connection
 from multiprocessing.context import SpawnProcess
 from pathlib import Path
 from typing import Any, Protocol
@@ -31,6 +30,11 @@ from spcflow.design.pipeline import design_monitor
 from spcflow.design.result import Design
 from spcflow.registry import Registry, default_registry
 from spcflow.spec.monitor import MonitorSpec
+
+if sys.platform == "win32":
+    from multiprocessing.connection import PipeConnection as Connection
+else:
+    from multiprocessing.connection import Connection
 
 WORTH_A_PROCESS = 2.0
 """Seconds of designing, for each process that joins. One takes about a second to start."""
@@ -236,7 +240,7 @@ class _Process(SpawnProcess):
     def started(cls) -> _Process:
         ours, theirs = multiprocessing.Pipe()
         process = cls(target=_serve, args=[theirs], daemon=True)
-        if hasattr(signal, "pthread_sigmask"):
+        if sys.platform != "win32":
             # A process inherits this thread's mask, so Ctrl-C cannot hit it while it starts. The tracker
             # goes first, as starting it clears the mask.
             resource_tracker.ensure_running()
