@@ -99,6 +99,8 @@ def test_a_signal_breaks_off_long_designs_and_leaves_nothing(command, number, la
         "stderr": subprocess.STDOUT,
         "text": True,
         "start_new_session": True,
+        # A shell's background job inherits an ignored SIGINT, which a terminal's command does not.
+        "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     }
     with subprocess.Popen(program, **options) as process:
         try:
