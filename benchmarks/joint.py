@@ -83,16 +83,22 @@ def main():
     rows = np.vstack([tep(f"more_normal/run_{run}") for run in range(1, 9)])
     holed = np.where(np.random.default_rng(0).random((200, 52)) < 0.02, np.nan, rows[:200])
     dead = np.where(np.arange(52) == 6, np.nan, rows[:960])
+    # Where one run follows another, every tag jumps, and both kinds of monitor alarm. Here nothing does.
+    steady = simulated(500 + len(rows), 52)
     joint, separate = watching(JOINT, baseline), watching(SEPARATE, baseline)
     cases = {
         "a row at a time": (rows[:200], 1),
         "in batches of 960": (rows, 960),
+        "in batches of 960, steady": (steady, 960),
         "a row at a time, 2% missing": (holed, 1),
         "in batches of 200, 2% missing": (holed, 200),
         "in batches of 960, one tag dead": (dead, 960),
     }
     for label, (x, size) in cases.items():
-        ours, theirs = (microseconds_a_row(each, x, size) for each in (joint, separate))
+        pair = (joint, separate)
+        if x is steady:
+            pair, x = [watching(block, x[:500]) for block in (JOINT, SEPARATE)], x[500:]
+        ours, theirs = (microseconds_a_row(each, x, size) for each in pair)
         print(f"{label:32} {ours:8.1f} µs a row, {ours / theirs:.2f} times 52 separate monitors")
 
 

@@ -18,6 +18,7 @@ from spcflow.stats.joint.channels import (
     WEIGHT,
     calibrated,
     cautious,
+    highest,
     known_levels,
     level_bounds,
     level_calibration,
@@ -93,9 +94,10 @@ class JumpSpreadLevel(JointChart):
 
 def _jump(squares: Floats) -> Floats:
     """The normal score of each row's sum of squares. A row with no new reading scores 0."""
-    fresh = (~np.isnan(squares)).sum(axis=-1)
+    present = ~np.isnan(squares)
+    fresh = np.count_nonzero(present, axis=-1)
     count = np.maximum(fresh, 1)
-    root = np.cbrt(np.nansum(squares, axis=-1) / count)
+    root = np.cbrt(squares.sum(axis=-1, where=present) / count)
     return np.where(fresh > 0, (root - 1 + 2 / (9 * count)) * np.sqrt(4.5 * count), 0.0)
 
 
@@ -132,8 +134,8 @@ class _Scorer(JointScorer):
         scores = np.stack(
             [
                 scored(_jump(squares)[..., None], self._jump)[..., 0],
-                scored(np.cbrt(spread), self._spread).max(axis=-1),
-                np.abs(scored(level, self._level)).max(axis=-1),
+                highest(np.cbrt(spread), self._spread),
+                highest(level, self._level, either_side=True),
             ],
             axis=-1,
         )

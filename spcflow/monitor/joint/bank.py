@@ -207,9 +207,10 @@ class JointBank:
         self.state["charted"][0] += len(z)
         settled = valued.cumsum() > self.state["unsettled"][0]
         self.state["unsettled"][0] = max(self.state["unsettled"][0] - int(valued.sum()), 0)
-        forecasts = forecasts._replace(
-            deviation=forecasts.deviation * gains, whitened=forecasts.whitened / gains
-        )
+        if record.accepted:
+            forecasts = forecasts._replace(
+                deviation=forecasts.deviation * gains, whitened=forecasts.whitened / gains
+            )
         if results is not None:
             fates = np.select([~valued, ~settled], [Fate.INCOMPLETE, Fate.SETTLING], Fate.CHARTED)
             results.set_fates(piece, fates.astype(np.int8)[None])

@@ -27,11 +27,17 @@ class JointResults(ChartResults):
         self, piece: Traced, columns: Ints, expected: Floats, deviation: Floats, residual: Floats
     ) -> None:
         """For the tags in these columns of the cells. A tag that has never come is in column -1."""
-        tags, came = self._tags, columns >= 0
-        at = np.ix_(piece.slot[0], columns[came])
-        tags.expected[at], tags.deviation[at], tags.residual[at] = (
-            each[:, came] for each in (expected, deviation, residual)
-        )
+        tags, slots = self._tags, piece.slot[0]
+        in_order = np.array_equal(columns, np.arange(len(tags.fields)))
+        for whole, part in (
+            (tags.expected, expected),
+            (tags.deviation, deviation),
+            (tags.residual, residual),
+        ):
+            if in_order:
+                whole[slots] = part
+            else:
+                whole[np.ix_(slots, columns[columns >= 0])] = part[:, columns >= 0]
 
     def trace(self, names: tuple[str, ...], clock: Clock, zone: tzinfo, positions: Ints) -> Trace:
         trace = super().trace(names, clock, zone, positions)

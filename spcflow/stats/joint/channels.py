@@ -62,6 +62,16 @@ def calibrated(y: Floats) -> Floats:
     )
 
 
+def highest(y: Floats, calibration: Floats, either_side: bool = False) -> Floats:
+    """The largest of `scored(y)` in each row, and at least 0, in fewer passes over the channels."""
+    mean, deviation, freedom = calibration
+    squares = (y - mean) / (deviation * np.sqrt(freedom + 2))
+    squares *= squares if either_side else np.maximum(squares, 0.0)
+    np.log1p(squares, out=squares)
+    squares *= freedom - 0.5
+    return np.asarray(np.sqrt(squares.max(axis=-1)))
+
+
 def level_calibration(levels: Floats) -> Floats:
     """That of the smoothed `levels[time, tags]` of a baseline."""
     return calibrated(smoothed(levels.clip(-8, 8), np.zeros(levels.shape[1])))
