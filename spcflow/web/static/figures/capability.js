@@ -7,7 +7,7 @@ import { axisOf, colour, plain, scaled, stroke } from "./plot.js";
 /** Rows of text under a row of headings. The first `texts` columns are words, and the rest figures. */
 function studyTable([headings, ...rows], texts) {
   const columns = headings.map((heading, at) => [heading, (row) => row[at], at < texts ? null : "number"]);
-  return el("div.scroll", table(columns, rows));
+  return el("div.scroll.whole", table(columns, rows));
 }
 
 export const capabilityFacts = ({ tolerance, table: rows, notes, warnings }) => [
