@@ -11,12 +11,12 @@ from spcflow.cli.common import json_option, print_json, spec_argument
 from spcflow.cli.designing import (
     Document,
     MonitorSelection,
-    activity,
     arl_cell,
     monitor_option,
     say,
     show_table,
 )
+from spcflow.cli.progress import activity
 from spcflow.design.pipeline import DesignContext
 from spcflow.design.wording import describe, describe_block, describe_shift
 

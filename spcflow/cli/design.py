@@ -14,7 +14,6 @@ from spcflow.cli.designing import (
     RUN_HEADERS,
     Document,
     MonitorSelection,
-    activity,
     catch_cell,
     monitor_option,
     run_cells,
@@ -23,6 +22,7 @@ from spcflow.cli.designing import (
     show_table,
 )
 from spcflow.cli.histogram import histogram_lines
+from spcflow.cli.progress import activity
 from spcflow.core.errors import InputError
 from spcflow.design.parallel import design_all
 from spcflow.design.wording import describe, describe_block, describe_delay, describe_shift, figure

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spcflow.cli.common import console
-from spcflow.cli.progress import activity as activity
 from spcflow.core.errors import InputError, SpcflowError, SpecError, did_you_mean
 from spcflow.core.names import lineage, matches, printable
 from spcflow.design.parallel import DesignCrashError
