@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, TypeAlias
 
@@ -104,15 +104,16 @@ class Engine(Plugin):
 
     def find_limit(self, problem: Problem, target: Target, near: float | None = None) -> float:
         """The limit at which the in-control `problem` meets the target. `near` is a guess at it."""
-        from scipy.optimize import brentq
+        return solve_limit(lambda limit: target.excess(self.run_length(problem, limit)), near or 2.0)
 
-        def excess(limit: float) -> float:
-            return target.excess(self.run_length(problem, limit))
 
-        limit = near or 2.0
-        too_wide = excess(limit) > 0
-        for _ in range(60):
-            previous, limit = limit, limit * (0.7 if too_wide else 1.3)
-            if (excess(limit) > 0) != too_wide:
-                return float(brentq(excess, previous, limit, rtol=1e-10))
-        raise DesignError("no limit gives this chart that false-alarm rate", cure="Change the target.")
+def solve_limit(excess: Callable[[float], float], guess: float) -> float:
+    """The limit at which `excess`, which rises with it, is 0."""
+    from scipy.optimize import brentq
+
+    limit, too_wide = guess, excess(guess) > 0
+    for _ in range(60):
+        previous, limit = limit, limit * (0.7 if too_wide else 1.3)
+        if (excess(limit) > 0) != too_wide:
+            return float(brentq(excess, previous, limit, rtol=1e-10))
+    raise DesignError("no limit gives this chart that false-alarm rate", cure="Change the target.")

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import Any, Self
 
 from spcflow.core.arrays import Floats
@@ -73,18 +71,3 @@ class JointChart(Chart):
         return DesignError(
             f"'{cls.name}' is a chart of several tags", cure="Give the monitor 'fields' and 'joint: true'."
         )
-
-
-def exact_limit(arl_at: Callable[[float], float], arl: float, guess: float) -> float:
-    """The limit at which an ARL that rises with it is this one."""
-    from scipy.optimize import brentq
-
-    def excess(limit: float) -> float:
-        return math.log(min(arl_at(limit), 1e300) / arl)
-
-    limit, too_wide = guess, excess(guess) > 0
-    for _ in range(80):
-        previous, limit = limit, limit * (0.7 if too_wide else 1.4)
-        if (excess(limit) > 0) != too_wide:
-            return float(brentq(excess, previous, limit, rtol=1e-9))
-    raise DesignError("no limit gives this chart that false-alarm rate", cure="Change the target.")

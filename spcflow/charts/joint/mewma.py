@@ -11,7 +11,8 @@ from spcflow.charts.common.options import InputOption
 from spcflow.charts.joint import radial
 from spcflow.charts.joint.whitened import WhitenedScorer
 from spcflow.core.arrays import Floats, State
-from spcflow.core.joint_chart import JointChart, JointScorer, exact_limit
+from spcflow.core.engine import Target, solve_limit
+from spcflow.core.joint_chart import JointChart, JointScorer
 from spcflow.core.joint_process import JointPoints, JointProcess
 from spcflow.core.points import Input
 from spcflow.core.run_length import RunLength
@@ -55,15 +56,15 @@ def _run_length(dimension: int, weight: float, limit: float, distance: float) ->
     return radial.in_control(dimension, lambda length: (1 - weight) * length, [0.0, radius])
 
 
-def _in_control_arl(dimension: int, weight: float, limit: float) -> float:
-    return _run_length(dimension, weight, limit, 0.0).arl
+def _excess(dimension: int, weight: float, target: Target, limit: float) -> float:
+    return target.excess(_run_length(dimension, weight, limit, 0.0))
 
 
 def _best_weight(dimension: int, arl: float, distance: float) -> float:
     """On independent rows. The delay falls and then rises with the weight."""
     best, least = 1.0, math.inf
     for weight in _WEIGHTS:
-        limit = exact_limit(partial(_in_control_arl, dimension, weight), arl, dimension)
+        limit = solve_limit(partial(_excess, dimension, weight, Target(arl)), dimension)
         if (delay := _run_length(dimension, weight, limit, distance).arl) > least:
             break
         best, least = weight, delay

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spcflow.core.arrays import Floats
-from spcflow.core.engine import Target
+from spcflow.core.engine import Target, solve_limit
 from spcflow.core.errors import DesignError
-from spcflow.core.joint_chart import JointChart, JointScorer, exact_limit
+from spcflow.core.joint_chart import JointChart, JointScorer
 from spcflow.core.joint_process import JointModel, JointPoints, JointProcess
 from spcflow.core.run_length import GeometricTail, RunLength
 from spcflow.design.joint.bootstrap import inflation
@@ -65,9 +65,7 @@ def _plain(scorer: JointScorer, process: JointProcess, target: Target, given: fl
         assert found is not None
         return found
 
-    limit = given or exact_limit(
-        lambda limit: target.arl * math.exp(target.excess(run(limit))), target.arl, 5.0
-    )
+    limit = given or solve_limit(lambda limit: target.excess(run(limit)), 5.0)
     return JointLimit(limit, run(limit), "formula")
 
 
@@ -118,7 +116,7 @@ def _simulated(
         arl = arl_at(far) * math.exp(min(slope * (limit - far), 60))
         note = "False alarms so rare are beyond the simulation's reach, so the limit is extrapolated."
         return JointLimit(limit, GeometricTail(np.ones(1), 1 / arl, 0.3 * arl), "simulation", (note,))
-    limit = given or exact_limit(arl_at, target.arl, far)
+    limit = given or solve_limit(lambda limit: math.log(arl_at(limit) / target.arl), far)
     return JointLimit(limit, observed_run_length((highest <= limit).sum(axis=1) + 1.0, rows), "simulation")
 
 
